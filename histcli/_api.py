@@ -1,0 +1,233 @@
+"""The public functions: array in, array out, through the same pipeline as the commands.
+
+An image is H×W, or H×W×C, where the last of 2 or 4 channels is alpha. Each function returns a new array
+of the same shape and dtype, and raises ValueError for an image or option that it cannot take.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from histcli.errors import HistError, UsageError
+from histcli.methods import checks, pipeline, settings
+from histcli.methods.picture import Picture, join_alpha, mask_of, split_alpha
+from histcli.methods.settings import Ahe, Clahe, Curve, Equalize, Local, Match, Method, Pixels, Range, Stretch
+from histcli.methods.targets import Reference, Shape, Target, Weights
+
+Size = int | tuple[int, int]
+
+
+def stretch(
+    image: ArrayLike,
+    *,
+    in_range: Range | None = None,
+    percentiles: Range | None = None,
+    out_range: Range | None = None,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Map a range of values linearly onto another, clamping what lies outside.
+
+    The range is `in_range`, the two `percentiles` (0 to 100), or else the image's extremes. It goes
+    to `out_range`: by default all the levels, or 0..1 for floats.
+    """
+    return _run(Stretch, locals())
+
+
+def equalize(
+    image: ArrayLike,
+    *,
+    method: str = Equalize.method,
+    seed: int = Equalize.seed,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Flatten the histogram: s = (L-1) C(r) / N.
+
+    `method` is "textbook", "full-range" (OpenCV's equalizeHist), "dither" or "exact". The last two
+    leave no gaps in the histogram, and draw on `seed`.
+    """
+    return _run(Equalize, locals())
+
+
+def match(
+    image: ArrayLike,
+    *,
+    reference: ArrayLike | None = None,
+    histogram: ArrayLike | None = None,
+    shape: str | None = None,
+    method: str = Match.method,
+    seed: int = Match.seed,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Give the image the histogram of one target.
+
+    The target is a `reference` array of any size and depth, a `histogram` of weights, or a `shape`
+    such as "gaussian:0.5,0.15". `method` is "midpoint", "nearest", "ceiling", "dither" or "exact".
+    """
+    return _run(Match, locals())
+
+
+def local(
+    image: ArrayLike,
+    *,
+    window: Size = Local.window[0],
+    clip_limit: float = Local.clip_limit,
+    range: str = Local.range,
+    bins: int = Local.bins,
+    reference: ArrayLike | None = None,
+    histogram: ArrayLike | None = None,
+    shape: str | None = None,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Equalize each pixel in the window centred on it, or match that window to a target.
+
+    `window` is an odd side in pixels, or (width, height). A `clip_limit` above 0 cuts each of `bins`
+    bins at that multiple of their mean height.
+    """
+    return _run(Local, locals())
+
+
+def ahe(
+    image: ArrayLike,
+    *,
+    window: Size | None = None,
+    stride: int | None = None,
+    border: str = Ahe.border,
+    clip_limit: float = Ahe.clip_limit,
+    range: str = Ahe.range,
+    bins: int = Ahe.bins,
+    reference: ArrayLike | None = None,
+    histogram: ArrayLike | None = None,
+    shape: str | None = None,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Map each `stride` × `stride` block by the histogram of the `window` around it.
+
+    `window` defaults to a quarter of the shorter side, and `stride` to a sixteenth of the window.
+    `border` is "mirror" or "inside". `clip_limit` and the target are as in `local`.
+    """
+    return _run(Ahe, locals())
+
+
+def clahe(
+    image: ArrayLike,
+    *,
+    tiles: Size | None = None,
+    tile_size: Size | None = None,
+    redistribute: str = Clahe.redistribute,
+    clip_limit: float = Clahe.clip_limit,
+    range: str = Clahe.range,
+    bins: int = Clahe.bins,
+    reference: ArrayLike | None = None,
+    histogram: ArrayLike | None = None,
+    shape: str | None = None,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Contrast-limited adaptive equalization (Zuiderveld, 1994), within one level of OpenCV's on 8-bit gray.
+
+    Give `tiles` (8 by default, or (columns, rows)) or `tile_size` in pixels. `clip_limit` is a multiple
+    of the mean bin height, and 0 is no limit. `redistribute` is "once" or "repeat".
+    """
+    return _run(Clahe, locals())
+
+
+def curve(
+    image: ArrayLike,
+    *,
+    gamma: float | None = None,
+    power: float | None = None,
+    log: bool = False,
+    exp: bool = False,
+    gain: float = Curve.gain,
+    levels: int | None = None,
+    space: str = Pixels.space,
+    channel: str | None = None,
+    saturation: str = Pixels.saturation,
+    strength: float = Pixels.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Apply one fixed curve to x = r / (L-1), multiplied by `gain`.
+
+    `gamma` gives x^(1/gamma), `power` x^power, `log` log(1 + r) / log(L), and `exp` its inverse.
+    """
+    return _run(Curve, locals())
+
+
+def _run(kind: type[Method], options: dict[str, Any]) -> NDArray[Any]:
+    image = np.asarray(options["image"])
+    try:
+        method = settings.build(kind, {**options, "target": _target(options)})
+        picture = _picture("image", image)
+        mask = None if options["mask"] is None else mask_of(_picture("mask", np.asarray(options["mask"])))
+        color = pipeline.enhance(picture, method, settings.build(Pixels, options), mask).picture.color
+    except HistError as error:
+        raise ValueError(re.sub(r"--([a-z][a-z-]*)", _keyword, str(error))) from None
+    if color.shape != picture.color.shape:  # space="gray" keeps the shape, in three equal channels
+        color = np.repeat(color, 3, axis=2)
+    result = join_alpha(color, picture.alpha).reshape(image.shape)
+    return result.astype(image.dtype, order="C", copy=np.may_share_memory(result, image))
+
+
+def _keyword(flag: re.Match[str]) -> str:
+    return {"from": "in_range", "to": "out_range"}.get(flag[1], flag[1].replace("-", "_"))
+
+
+def _picture(name: str, array: NDArray[Any]) -> Picture:
+    if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "buif":
+        found = f"{array.dtype} of shape {array.shape}"
+        raise UsageError(f"{name} must be a non-empty H×W or H×W×C array of numbers, not {found}")
+    return Picture(*split_alpha(array.astype(array.dtype.newbyteorder("="), copy=False)))
+
+
+def _target(options: dict[str, Any]) -> Target | None:
+    reference, histogram, shape = (options.get(name) for name in ("reference", "histogram", "shape"))
+    checks.at_most_one(
+        {
+            "--reference": reference is not None,
+            "--histogram": histogram is not None,
+            "--shape": shape is not None,
+        }
+    )
+    if reference is not None:
+        return Reference([_picture("reference", np.asarray(reference))])
+    if histogram is not None:
+        return Weights.of(histogram)
+    return None if shape is None else Shape.parse(shape)

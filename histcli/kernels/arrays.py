@@ -1,0 +1,70 @@
+"""Small array tools that several kernels share."""
+
+from collections.abc import Callable
+from math import isqrt
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from histcli.kernels import parallel
+
+Array: TypeAlias = np.ndarray[Any, Any]
+
+# Lifts a true half that floating point left just short. Far below the distance between two real values.
+TIE_MARGIN = 1e-9
+
+
+def round_half_up(values: Array) -> Array:
+    rounded: Array = np.floor(values + (0.5 + TIE_MARGIN))
+    return rounded
+
+
+def level_type(levels: int) -> np.dtype[Any]:
+    """The smallest unsigned type that holds 0..levels-1."""
+    return np.min_scalar_type(levels - 1)
+
+
+def map_strips(compute: Callable[[slice], Array], shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """A new array filled strip by strip, so that temporaries stay small and the threads share the work."""
+    result = np.empty(shape, dtype)
+    parallel.run(
+        lambda rows: np.copyto(result[rows], compute(rows), casting="unsafe"), parallel.strips(shape)
+    )
+    return result
+
+
+def mirrored(plane: Array, top: int, bottom: int, left: int, right: int) -> Array:
+    """plane[top:bottom, left:right], reflected without repeating the edge where it leaves the plane."""
+    height, width = plane.shape
+    rows: Array | slice = slice(top, bottom)
+    if top < 0 or bottom > height:
+        rows = _reflect(top, bottom, height)
+    if left >= 0 and right <= width:
+        return plane[rows, left:right]
+    band = plane[rows]
+    start, stop = min(max(left, 0), right), max(min(right, width), left)
+    parts = band[:, _reflect(left, start, width)], band[:, max(start, 0) : max(stop, 0)]
+    return np.concatenate([*parts, band[:, _reflect(stop, right, width)]], axis=1)
+
+
+def _reflect(start: int, stop: int, size: int) -> Array:
+    period = max(1, 2 * size - 2)
+    folded = np.arange(start, stop) % period
+    index: Array = np.minimum(folded, period - folded)
+    return index
+
+
+def accumulate_rows(rows: Array) -> Array:
+    """Running sum along the first axis, in place and wrapping on overflow.
+
+    np.cumsum walks that axis one element at a time. Adding whole rows is vectorised, and doing it in
+    √n groups keeps the Python loop short.
+    """
+    count = len(rows)
+    group = count if rows[0].size >= 8192 else max(1, isqrt(count))
+    for offset in range(1, group):
+        later = rows[offset::group]
+        later += rows[offset - 1 :: group][: len(later)]
+    for start in range(group, count, group):
+        rows[start : start + group] += rows[start - 1]
+    return rows

@@ -1,0 +1,60 @@
+"""Groups many levels into few bins, and remembers where in its bin each level lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histcli.kernels import histogram, tables
+from histcli.kernels.arrays import Array, level_type
+
+
+@dataclass(frozen=True)
+class Binning:
+    bins: int
+    bin_of: Array
+    """The bin of each level. Level 0 is always in bin 0."""
+    end: Array | None = None
+    """The share of its bin that lies at or below each level; None if every level has its own bin."""
+    middle: Array | None = None
+    """The same, with half of the level's own width."""
+
+    @property
+    def levels(self) -> int:
+        return len(self.bin_of)
+
+    def index(self, plane: Array) -> Array:
+        """The plane of bin numbers."""
+        return plane if self.bins == self.levels else histogram.look_up(self.bin_of, plane)
+
+
+def over_range(levels: int, low: int, high: int, bins: int) -> Binning:
+    """Equal bins over low..high; levels outside sit at the outer edge of the first or last bin."""
+    span = high - low + 1
+    bins = min(bins, span)
+    if bins == levels:
+        return Binning(bins, np.arange(levels, dtype=level_type(bins)))
+    offset = np.arange(levels) - low
+    bin_of = np.clip(offset * bins // span, 0, bins - 1)
+    first_level = -(-np.arange(bins + 1) * span // bins)
+    width, inside = np.diff(first_level)[bin_of], offset - first_level[bin_of]
+    end, middle = (np.clip((inside + own) / width, 0, 1) for own in (1, 0.5))
+    return Binning(bins, bin_of.astype(level_type(bins)), end, middle)
+
+
+def one_per_level_present(counts: Array) -> Binning:
+    """Drops the empty levels, which changes no rank."""
+    bin_of = np.maximum(np.cumsum(counts > 0) - 1, 0)
+    bins = int(bin_of[-1]) + 1
+    return Binning(bins, bin_of.astype(level_type(bins)))
+
+
+def data_range(counts: Array) -> tuple[int, int]:
+    """The span in use, less stray pixels: those of the outer 0.01% that lie half a span beyond the rest."""
+    present = np.flatnonzero(counts)
+    total = int(counts.sum())
+    strays = max(1, total // 10_000)
+    low, high = tables.level_at_rank(counts, strays + 1), tables.level_at_rank(counts, total - strays)
+    if low < high:
+        reach = (high - low) / 2
+        present = present[(present >= low - reach) & (present <= high + reach)]
+    return int(present[0]), int(present[-1])

@@ -1,0 +1,82 @@
+"""Maps each pixel by its exact rank in its window: `local` and `ahe` without a clip limit."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from histcli.kernels import parallel, ranks, tables
+from histcli.kernels.arrays import Array, level_type
+from histcli.kernels.windows import Axis, Patch
+
+Counter = Callable[[Array, Array, Patch], Array]
+
+# Measured crossovers, and the sizes beyond which a way of counting needs too much time or memory.
+_COMPARING_AREA = {1: 700, 2: 1500}
+_COLUMNS_SIDE = 1023
+_SORTING_SIDE = 255
+
+
+def counter_for(plane: Array, down: Axis, across: Axis) -> Counter | None:
+    """The fastest way to count in these windows, or None if they are too large for all."""
+    side = max(down.length, across.length)
+    if down.slides and across.slides:
+        if down.length * across.length <= _COMPARING_AREA[plane.itemsize]:
+            return ranks.by_comparing
+        if plane.itemsize == 1 and side <= _COLUMNS_SIDE:
+            return ranks.by_columns
+    return ranks.by_sorting if side <= _SORTING_SIDE else None
+
+
+def map_by_rank(
+    plane: Array,
+    valid: Array | None,
+    levels: int,
+    down: Axis,
+    across: Axis,
+    counter: Counter,
+    goal: Array | None,
+) -> Array:
+    """Equalize each pixel in its window, or match the window to `goal` by the midpoint rule."""
+    result = np.empty(plane.shape, level_type(levels))
+    area = down.length * across.length
+    # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
+    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(
+        result.dtype
+    )
+    level_of_count = level_of_doubled[::2].copy()
+
+    def map_patch(where: tuple[slice, slice]) -> None:
+        patch, centres = Patch.of(down, across, *where), plane[where]
+        if valid is not None and not valid[where].any():
+            result[where] = 0
+            return
+        thresholds = centres[None] if goal is None else np.stack([centres, np.maximum(centres, 1) - 1])
+        counts = counter(patch.region(plane), thresholds, patch)
+        left_out = None if valid is None else ~patch.region(valid)
+        if goal is not None:
+            counts[1] *= centres > 0
+        if left_out is not None and left_out.any():
+            missing = ranks.window_sums(left_out.astype(counts.dtype), patch)
+            counts -= np.minimum(counts, missing)
+            shares = counts.mean(axis=0) / np.maximum(area - missing, 1)
+            result[where] = tables.level_for_share(shares, levels, goal)
+        elif goal is None:
+            result[where] = level_of_count.take(counts[0])
+        else:
+            result[where] = level_of_doubled.take(counts.sum(axis=0, dtype=np.intp))
+
+    height, width = _patch_size(counter, plane, down, across)
+    parallel.run(
+        map_patch, list(product(parallel.spans(down.size, height), parallel.spans(across.size, width)))
+    )
+    return result
+
+
+def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tuple[int, int]:
+    """Patches whose working set fits the cache, without too much of it being the windows' margin."""
+    if counter is ranks.by_comparing:
+        return 2 * parallel.STRIP_PIXELS // (across.size * plane.itemsize), across.size
+    if counter is ranks.by_columns:
+        return max(384, down.length), -(-across.size // -(-across.size // 1400))
+    return 192, 192

@@ -1,0 +1,67 @@
+"""Where the windows of `local` and `ahe` lie."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histcli.kernels.arrays import Array, mirrored
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One direction of an image, cut into blocks of `stride` pixels that each have a window."""
+
+    size: int
+    window: int
+    stride: int = 1
+    inside: bool = False
+    """Windows are moved back into the image, not mirrored at its edge."""
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.size // self.stride)
+
+    @property
+    def length(self) -> int:
+        """The window's real length."""
+        return min(self.window, self.size) if self.inside else self.window
+
+    @property
+    def slides(self) -> bool:
+        """Whether every pixel has its own window, one step from its neighbour's."""
+        return self.stride == 1 and not self.inside
+
+    def block_starts(self, blocks: Array) -> Array:
+        starts = blocks * self.stride - (self.window - self.stride) // 2
+        return np.clip(starts, 0, self.size - self.length) if self.inside else starts
+
+    def pixel_starts(self, pixels: slice) -> Array:
+        return self.block_starts(np.arange(pixels.start, pixels.stop) // self.stride)
+
+    def pixels_of(self, blocks: slice) -> slice:
+        return slice(blocks.start * self.stride, min(blocks.stop * self.stride, self.size))
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The windows of a rectangle of pixels, placed in the region that covers them all."""
+
+    top: int
+    left: int
+    tops: Array
+    """For each row of pixels, its window's first row in the region."""
+    lefts: Array
+    height: int
+    width: int
+
+    @classmethod
+    def of(cls, down: Axis, across: Axis, rows: slice, columns: slice) -> "Patch":
+        tops, lefts = down.pixel_starts(rows), across.pixel_starts(columns)
+        return cls(int(tops[0]), int(lefts[0]), tops - tops[0], lefts - lefts[0], down.length, across.length)
+
+    def region(self, plane: Array) -> Array:
+        bottom, right = (
+            self.top + int(self.tops[-1]) + self.height,
+            self.left + int(self.lefts[-1]) + self.width,
+        )
+        return mirrored(plane, self.top, bottom, self.left, right)

@@ -1,0 +1,1 @@
+"""Each method's checked settings, and the one pipeline that takes a picture through any of them."""

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import histcli
+from histcli.kernels import ranks, sliding
+from histcli.kernels.arrays import accumulate_rows, mirrored
+from histcli.kernels.windows import Axis
+from tests import strategies, twins
+
+odd = st.integers(0, 16).map(lambda radius: 2 * radius + 1)
+
+
+def maybe_weights(data, levels):
+    return data.draw(st.none() | strategies.weights(levels)) if levels <= 256 else None
+
+
+@given(strategies.planes(), odd, odd, st.sampled_from([0, 0, 0.5, 3, 40]), st.data())
+def test_local_equals_its_twin(plane, width, height, clip_limit, data):
+    image, levels, valid = plane
+    weights = maybe_weights(data, levels)
+    result = histcli.local(
+        image, window=(width, height), clip_limit=clip_limit, levels=levels, mask=valid, histogram=weights
+    )
+    expected = twins.windowed(image, levels, valid, (width, height), clip_limit=clip_limit, weights=weights)
+    np.testing.assert_array_equal(result, expected)
+
+
+@given(
+    strategies.planes(side=20),
+    st.integers(1, 24),
+    st.integers(1, 24),
+    st.booleans(),
+    st.sampled_from([0, 0, 2.5]),
+    st.data(),
+)
+def test_ahe_equals_its_twin(plane, width, height, inside, clip_limit, data):
+    image, levels, valid = plane
+    stride, weights = data.draw(st.integers(1, min(width, height))), maybe_weights(data, levels)
+    options = {"stride": stride, "clip_limit": clip_limit, "border": "inside" if inside else "mirror"}
+    result = histcli.ahe(
+        image, window=(width, height), levels=levels, mask=valid, histogram=weights, **options
+    )
+    expected = twins.windowed(image, levels, valid, (width, height), stride, inside, clip_limit, weights)
+    np.testing.assert_array_equal(result, expected)
+
+
+@pytest.mark.parametrize("counter", [ranks.by_comparing, ranks.by_columns, ranks.by_sorting])
+@given(plane=strategies.planes(depths=(8, 256)), width=odd, height=odd, data=st.data())
+def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, data):
+    image, levels, valid = plane
+    weights = maybe_weights(data, levels)
+    goal = None if weights is None else np.cumsum(weights) / sum(weights)
+    axes = Axis(image.shape[0], height), Axis(image.shape[1], width)
+    result = sliding.map_by_rank(image * valid, valid, levels, *axes, counter, goal)
+    expected = twins.windowed(image, levels, valid, (width, height), weights=weights)
+    np.testing.assert_array_equal(result[valid], expected[valid])
+
+
+@pytest.mark.parametrize(
+    ("dtype", "shape", "window", "stride"),
+    [
+        (np.uint8, (420, 1500), (5, 5), 1),
+        (np.uint8, (420, 1500), (63, 31), 1),
+        (np.uint8, (300, 310), (301, 257), 1),
+        (np.uint8, (30, 620), (1101, 3), 1),
+        (np.uint8, (420, 700), (300, 300), 37),
+        (np.uint8, (420, 700), (20, 20), 1),
+        (np.uint16, (250, 410), (63, 63), 1),
+        (np.uint16, (200, 210), (255, 255), 1),
+        (np.uint16, (250, 410), (40, 40), 3),
+        (np.uint16, (400, 410), (300, 300), 70),
+    ],
+)
+@pytest.mark.parametrize("masked", [False, True])
+def test_large_windows_are_exact_across_patch_borders(dtype, shape, window, stride, masked):
+    rng = np.random.default_rng(1)
+    levels = np.iinfo(dtype).max + 1
+    image = rng.integers(0, levels, shape).astype(dtype)
+    valid = rng.random(shape) < (0.8 if masked else 1)
+    result = histcli.ahe(image, window=window, stride=stride, mask=valid)
+    for y, x in zip(rng.integers(0, shape[0], 150), rng.integers(0, shape[1], 150), strict=True):
+        if valid[y, x]:
+            assert result[y, x] == twins.window_level(image, levels, valid, y, x, window, stride)
+
+
+def test_sliding_clahe_is_exact_across_job_borders():
+    rng = np.random.default_rng(2)
+    image = rng.normal(100, 12, (90, 1100)).astype(np.uint8)
+    result = histcli.local(image, window=9, clip_limit=3)
+    valid = np.ones(image.shape, bool)
+    for y, x in zip(rng.integers(0, 90, 200), rng.integers(0, 1100, 200), strict=True):
+        assert result[y, x] == twins.window_level(image, 256, valid, y, x, (9, 9), clip_limit=3)
+
+
+def test_a_stride_as_wide_as_the_window_equalizes_each_block_alone():
+    image = np.random.default_rng(3).integers(0, 256, (32, 48), np.uint8)
+    np.testing.assert_array_equal(
+        histcli.ahe(image, window=16, stride=16)[16:, 32:], histcli.equalize(image[16:, 32:])
+    )
+
+
+@given(
+    st.integers(1, 6), st.integers(1, 6), st.lists(st.integers(-20, 20), min_size=4, max_size=4, unique=True)
+)
+def test_mirroring_is_numpys_reflect(height, width, edges):
+    plane = np.arange(height * width).reshape(height, width)
+    (top, bottom), (left, right) = sorted(edges[:2]), sorted(edges[2:])
+    expected = np.pad(plane, 20, mode="reflect")[top + 20 : bottom + 20, left + 20 : right + 20]
+    np.testing.assert_array_equal(mirrored(plane, top, bottom, left, right), expected)
+
+
+@given(st.integers(1, 70), st.sampled_from([1, 5, 9000]))
+def test_accumulating_rows_is_cumsum(rows, columns):
+    values = np.random.default_rng(rows).integers(0, 60000, (rows, columns), np.uint16)
+    np.testing.assert_array_equal(accumulate_rows(values.copy()), np.cumsum(values, axis=0, dtype=np.uint16))
