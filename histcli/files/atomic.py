@@ -1,0 +1,60 @@
+"""A file appears whole or not at all: it is staged beside its destination, then renamed."""
+
+import os
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+
+
+def staging_path(destination: str) -> str:
+    """A fresh name in the folder where the destination really is, so that the rename crosses no device."""
+    return os.path.join(os.path.dirname(os.path.realpath(destination)), f".histcli-{os.urandom(8).hex()}.tmp")
+
+
+def stage(staging: str, pieces: Iterable[bytes | memoryview], *, durable: bool = False) -> None:
+    """`durable` waits for the disk, for a file that will replace the only copy of its source."""
+    os.makedirs(os.path.dirname(staging), exist_ok=True)
+    discard(staging)
+    try:
+        descriptor = os.open(
+            staging,
+            os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0),
+            0o600 if durable else 0o666,
+        )
+        with open(descriptor, "wb") as file:
+            file.writelines(pieces)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+    except BaseException:
+        discard(staging)
+        raise
+
+
+def commit(staging: str, destination: str) -> None:
+    """A file that is replaced keeps its permissions and owner; through a link, the link's target changes."""
+    target = os.path.realpath(destination)
+    with suppress(FileNotFoundError):
+        old = os.stat(target)
+        with suppress(OSError, AttributeError):
+            os.chown(staging, old.st_uid, old.st_gid)
+        with suppress(OSError, AttributeError):
+            for name in os.listxattr(target):
+                os.setxattr(staging, name, os.getxattr(target, name))
+        with suppress(PermissionError):  # some file systems have no modes
+            os.chmod(staging, stat.S_IMODE(old.st_mode))
+    os.replace(staging, target)
+
+
+def discard(staging: str) -> None:
+    with suppress(OSError):
+        os.unlink(staging)
+
+
+def write(destination: str, pieces: Iterable[bytes | memoryview]) -> None:
+    staging = staging_path(destination)
+    try:
+        stage(staging, pieces)
+        commit(staging, destination)
+    finally:
+        discard(staging)

@@ -1,0 +1,123 @@
+"""JPEG 2000, always written without loss. The codecs make the codestream; its boxes are written here."""
+
+import io
+import struct
+from dataclasses import replace
+
+import numpy as np
+from PIL import Jpeg2KImagePlugin
+
+from histcli.errors import HistError
+from histcli.files import boxes, catalog, extras, pillow, samples
+from histcli.files.catalog import Encoding, PixelBudget
+from histcli.files.document import Document, Metadata, Native, Page, Pieces
+from histcli.methods.picture import join_alpha, split_alpha
+
+_CODESTREAM = b"\xff\x4f\xff\x51"
+_XMP, _EXIF = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
+_CMYK, _SRGB, _GRAY = 12, 16, 17
+_INCH = 0.0254
+
+
+def decode(data: bytes, budget: PixelBudget) -> Document:
+    file = memoryview(b"" if data.startswith(_CODESTREAM) else data)
+    stream = boxes.find(file, b"jp2c") if file else memoryview(data)
+    right, bottom, left, top, count = struct.unpack_from(">4I16xH", stream, 8)
+    budget.spend(right - left, bottom - top, max(1, count // 4))
+    if b"\xff\xd9" not in bytes(stream[-16:]):
+        raise HistError("truncated JPEG 2000 file: it has no end marker")
+    depths = set(stream[42 : 42 + 3 * count : 3])
+    bits, signed = (max(depths) & 0x7F) + 1, max(depths) > 0x7F
+    if len(depths) > 1 or bits > 16:
+        raise HistError("JPEG 2000 of mixed depths, or of more than 16 bits, is not supported")
+    document, metadata = Document(catalog.JPEG2000, []), _read_metadata(file)
+    if not signed and (bits, count) in ((8, 1), (8, 2), (8, 3), (8, 4), (16, 1)):
+        image = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
+        pixels = pillow.to_array(
+            image.convert("RGBA" if image.has_transparency_data else "RGB") if "P" in image.mode else image
+        )
+    else:
+        pixels = np.atleast_3d(
+            extras.require("imagecodecs", f"{bits}-bit JPEG 2000").jpeg2k_decode(data, planar=False)
+        )
+    space = boxes.find(file, b"jp2h", b"colr")
+    if bytes(space) == struct.pack(">B2xI", 1, _CMYK) or (metadata.icc or b"")[16:20] == b"CMYK":
+        pixels, metadata = samples.from_cmyk(pixels, metadata.icc, document), replace(metadata, icc=None)
+    document.pages = [
+        Page(*split_alpha(pixels), levels=None if bits in (8, 16) else 1 << bits, metadata=metadata)
+    ]
+    return document
+
+
+def _read_metadata(file: memoryview) -> Metadata:
+    space = bytes(boxes.find(file, b"jp2h", b"colr"))
+    metadata = Metadata(icc=space[3:] if space[:1] in (b"\2", b"\3") else None)
+    for kind in (b"resd", b"resc"):
+        if len(resolution := boxes.find(file, b"jp2h", b"res ", kind)) == 10:
+            down, per_down, across, per_across, down_power, across_power = struct.unpack(">4H2b", resolution)
+            if down and per_down and across and per_across:
+                dpi = (
+                    across / per_across * 10.0**across_power * _INCH,
+                    down / per_down * 10.0**down_power * _INCH,
+                )
+                metadata = replace(metadata, dpi=dpi)
+    for kind, payload in boxes.parse(file):
+        if kind == b"uuid" and payload[:16] == _XMP:
+            metadata = replace(metadata, xmp=bytes(payload[16:]))
+        elif kind == b"uuid" and payload[:16] == _EXIF:
+            metadata = replace(metadata, exif=bytes(payload[16:]))
+        elif kind in (b"uuid", b"xml ", b"uinf", b"asoc", b"jp2i"):
+            metadata = replace(
+                metadata, native=(*metadata.native, Native("XML or GeoJP2 boxes", kind, bytes(payload)))
+            )
+    return metadata
+
+
+def encode(document: Document, encoding: Encoding) -> Pieces:
+    page = document.pages[0]
+    bits, signed = samples.bits_of(page), page.color.dtype.kind == "i"
+    count = page.bands + (page.alpha is not None)
+    if not signed and count <= 4 and (bits == 8 or (bits, count) == (16, 1)):
+        stream = pillow.encode(pillow.to_image(page), "JPEG2000", no_jp2=True, mct=int(page.is_rgb))
+    else:
+        pixels = np.ascontiguousarray(join_alpha(page.color, page.alpha))
+        codecs = extras.require("imagecodecs", f"{bits}-bit JPEG 2000")
+        stream = codecs.jpeg2k_encode(
+            pixels, 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False
+        )
+    if encoding.extension == ".j2k":
+        return [stream]
+    metadata = page.metadata
+    header = [
+        boxes.pack(b"ihdr", struct.pack(">IIHBB2x", *page.color.shape[:2], count, bits - 1 | signed << 7, 7))
+    ]
+    header.append(
+        boxes.pack(
+            b"colr",
+            b"\2\0\0" + metadata.icc
+            if metadata.icc
+            else struct.pack(">B2xI", 1, _SRGB if page.is_rgb else _GRAY),
+        )
+    )
+    if page.alpha is not None:
+        roles = [struct.pack(">3H", band, 0, band + 1) for band in range(page.bands)]
+        header.append(
+            boxes.pack(b"cdef", struct.pack(">H", count), *roles, struct.pack(">3H", page.bands, 1, 0))
+        )
+    if metadata.dpi:
+        across, down = (min(max(round(value), 1), 65535) for value in metadata.dpi)
+        header.append(
+            boxes.pack(b"res ", boxes.pack(b"resc", struct.pack(">4H2b", down, 254, across, 254, 4, 4)))
+        )
+    return [
+        boxes.pack(b"jP  ", b"\r\n\x87\n"),
+        boxes.pack(b"ftyp", b"jp2 \0\0\0\0jp2 "),
+        boxes.pack(b"jp2h", *header),
+        *(
+            boxes.pack(b"uuid", key, payload)
+            for key, payload in ((_EXIF, metadata.exif), (_XMP, metadata.xmp))
+            if payload
+        ),
+        *(boxes.pack(item.key, item.payload) for item in metadata.native),
+        boxes.pack(b"jp2c", stream),
+    ]

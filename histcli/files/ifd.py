@@ -1,0 +1,196 @@
+"""TIFF directories, read and written tag for tag. EXIF blocks have the same structure.
+
+Neither Pillow nor tifffile can write back every tag they read (EXIF directories beside compressed or deep
+pixels, for one), so the tags stay as bytes, in the file's own byte order.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from histcli.errors import HistError
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 34665, 34853, 40965, 37500
+_CODES = {
+    1: "B",
+    2: "B",
+    3: "H",
+    4: "I",
+    5: "II",
+    6: "b",
+    7: "B",
+    8: "h",
+    9: "i",
+    10: "ii",
+    11: "f",
+    12: "d",
+    13: "I",
+    16: "Q",
+    17: "q",
+    18: "Q",
+}
+_SIZES = {kind: struct.calcsize("<" + code) for kind, code in _CODES.items()}
+
+
+@dataclass(frozen=True)
+class Tag:
+    kind: int
+    data: bytes
+    offset: int = 0
+    """Where the data lay in its source."""
+    directory: "Directory | None" = None
+
+
+Directory = dict[int, Tag]
+
+
+@dataclass(frozen=True)
+class Layout:
+    order: str = "<"
+    big: bool = False
+
+    @classmethod
+    def of(cls, data: bytes) -> "Layout":
+        if data[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+            raise HistError("damaged: no TIFF header")
+        return cls("<" if data[:2] == b"II" else ">", b"+" in data[2:4])
+
+    @property
+    def pointer(self) -> struct.Struct:
+        return struct.Struct(self.order + ("Q" if self.big else "I"))
+
+    @property
+    def counter(self) -> struct.Struct:
+        return struct.Struct(self.order + ("Q" if self.big else "H"))
+
+    @property
+    def entry(self) -> struct.Struct:
+        return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
+
+    def header(self, first_directory: int) -> bytes:
+        version = struct.pack(self.order + "HHH", 43, 8, 0) if self.big else struct.pack(self.order + "H", 42)
+        return (b"II" if self.order == "<" else b"MM") + version + self.pointer.pack(first_directory)
+
+    def tag(self, kind: int, values: Iterable[int]) -> Tag:
+        numbers = list(values)
+        return Tag(kind, struct.pack(f"{self.order}{len(numbers)}{_CODES[kind][0]}", *numbers))
+
+    def numbers(self, tag: Tag | None) -> tuple[Any, ...]:
+        """The tag's values; a rational gives two."""
+        if tag is None:
+            return ()
+        code = _CODES[tag.kind]
+        return struct.unpack(
+            f"{self.order}{len(tag.data) // _SIZES[tag.kind] * len(code)}{code[0]}", tag.data
+        )
+
+    def number(self, directory: Directory, code: int, default: int = 0) -> int:
+        value = next(iter(self.numbers(directory.get(code))), default)
+        return value if isinstance(value, int) else default
+
+
+class Reader:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.layout = data, Layout.of(data)
+        self.skipped: list[int] = []
+        """Tags too damaged to read."""
+        # Tags may share their data, so a small file could otherwise fill the memory with copies.
+        self._allowance = 8 * len(data) + (1 << 26)
+
+    def _unpack(self, form: struct.Struct, offset: int) -> tuple[Any, ...]:
+        if offset + form.size > len(self.data):
+            raise HistError("truncated: a directory lies beyond the end of the file")
+        return form.unpack_from(self.data, offset)
+
+    def entries(self, offset: int) -> tuple[range, int]:
+        """Where a directory's entries lie, and where its link to the next directory does."""
+        first = offset + self.layout.counter.size
+        end = first + self._unpack(self.layout.counter, offset)[0] * self.layout.entry.size
+        if end > len(self.data):
+            raise HistError("truncated: a directory lies beyond the end of the file")
+        return range(first, end, self.layout.entry.size), end
+
+    def offsets(self) -> Iterator[int]:
+        """The chain of top-level directories."""
+        link, seen = self.layout.pointer.size, set()
+        while (offset := self._unpack(self.layout.pointer, link)[0]) and offset not in seen:
+            seen.add(offset)
+            yield offset
+            link = self.entries(offset)[1]
+
+    def directory(self, offset: int, depth: int = 2) -> Directory:
+        """The tags at an offset, with EXIF's own directories nested `depth` deep."""
+        tags, entry, pointer = {}, self.layout.entry, self.layout.pointer
+        for position in self.entries(offset)[0]:
+            code, kind, count, field = entry.unpack_from(self.data, position)
+            size = _SIZES.get(kind, 0) * count
+            start = position + entry.size - len(field) if size <= len(field) else pointer.unpack(field)[0]
+            if kind not in _SIZES or start + size > len(self.data):
+                self.skipped.append(code)
+                continue
+            self._allowance -= size + 64
+            if self._allowance < 0:
+                raise HistError("damaged: its tags claim far more data than the file holds")
+            tags[code] = Tag(kind, self.data[start : start + size], start)
+        for code in (EXIF, GPS, INTEROPERABILITY):
+            if code in tags:
+                nested = self.layout.number(tags, code)
+                del tags[code]
+                try:
+                    if depth and nested > 0:
+                        tags[code] = Tag(LONG, b"", directory=self.directory(nested, depth - 1))
+                except HistError:
+                    self.skipped.append(code)
+        return tags
+
+
+class Writer:
+    """Lays out a file from the front: data first, then the directories that point to it."""
+
+    def __init__(self, layout: Layout, pinned: Tag | None = None) -> None:
+        """`pinned` keeps its offset if it can: most maker notes point into themselves by file position."""
+        self.layout = layout
+        self.pieces: list[bytes | memoryview] = [layout.header(0)]
+        self.size = len(self.pieces[0])
+        self._pinned = pinned if pinned and pinned.offset >= self.size else None
+        if self._pinned:
+            self.add(bytes(self._pinned.offset - self.size))
+            self.add(self._pinned.data)
+
+    def add(self, piece: bytes | memoryview) -> int:
+        self.pieces.append(piece)
+        self.size += len(piece)
+        return self.size - len(piece)
+
+    def _add_aligned(self, piece: bytes) -> int:
+        self.add(bytes(self.size % 2))
+        return self.add(piece)
+
+    def _entries(self, directory: Directory) -> bytes:
+        layout = self.layout
+        entries = [layout.counter.pack(len(directory))]
+        for code, tag in sorted(directory.items()):
+            if tag.directory is not None:
+                offset = self._add_aligned(self._entries(tag.directory) + layout.pointer.pack(0))
+                tag = layout.tag(LONG8 if layout.big else LONG, [offset])
+            field = tag.data
+            if len(field) > layout.pointer.size:
+                field = layout.pointer.pack(tag.offset if tag is self._pinned else self._add_aligned(field))
+            entries.append(layout.entry.pack(code, tag.kind, len(tag.data) // _SIZES[tag.kind], field))
+        return b"".join(entries)
+
+    def finish(self, directories: list[Directory]) -> list[bytes | memoryview]:
+        tables = [self._entries(directory) for directory in directories]
+        self.pieces[0] = self.layout.header(self._add_aligned(b""))
+        for number, table in enumerate(tables, 1):
+            following = self.size + len(table) + self.layout.pointer.size
+            self.add(table + self.layout.pointer.pack(following if number < len(tables) else 0))
+        return self.pieces
+
+
+def maker_note(directory: Directory, within: int) -> Tag | None:
+    """The maker note, if it starts within that many bytes of the header."""
+    note = (directory[EXIF].directory or {}).get(MAKER_NOTE) if EXIF in directory else None
+    return note if note and note.offset <= within else None

@@ -1,0 +1,82 @@
+"""Between Pillow's images and arrays."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from histcli.files.catalog import PixelBudget
+from histcli.files.document import Metadata, Page, Storage
+from histcli.kernels import parallel
+from histcli.kernels.arrays import Array
+from histcli.methods.picture import Picture, split_alpha
+
+_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+
+
+def to_array(image: Image.Image) -> Array:
+    """(height, width, channels). Each channel is contiguous, which is how the kernels read fastest."""
+    image.load()
+    width, height = image.size
+    channels = len(image.getbands())
+    dtype = np.asarray(image.crop((0, 0, 1, 1))).dtype.newbyteorder("=")
+    planes = np.empty((channels, height, width), dtype)
+
+    def copy(rows: slice) -> None:  # np.asarray on the whole image would hold two more copies of it
+        strip = image.crop((0, rows.start, width, rows.stop))
+        if image.mode == "RGB":
+            packed = np.frombuffer(strip.tobytes("raw", "RGBX"), "<u4").reshape(-1, width)
+            for channel in range(3):
+                planes[channel, rows] = packed >> 8 * channel
+        elif image.mode == "1":  # Pillow's True is the byte 255, which NumPy does not expect
+            planes[0, rows] = np.asarray(strip).view(np.uint8) != 0
+        else:
+            planes[:, rows] = np.moveaxis(np.atleast_3d(np.asarray(strip)), 2, 0)
+
+    parallel.run(copy, parallel.strips((height, width)))
+    return np.moveaxis(planes, 0, 2)
+
+
+def to_image(picture: Picture, *, rgb: bool = False) -> Image.Image:
+    """An 8-bit picture, or a 16-bit gray one."""
+    bands = [picture.color[..., band] for band in range(picture.bands)]
+    bands = bands * 3 if rgb and len(bands) == 1 else bands
+    planes = [
+        Image.fromarray(np.ascontiguousarray(band)) for band in [*bands, picture.alpha] if band is not None
+    ]
+    return planes[0] if len(planes) == 1 else Image.merge(_MODES[len(planes)], planes)
+
+
+def to_page(image: Image.Image, metadata: Metadata, storage: Storage, duration: float | None = None) -> Page:
+    """A page of an 8-bit image, in colours and not palette indices."""
+    if image.mode in ("P", "PA") or "transparency" in image.info:
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    return Page(*split_alpha(to_array(image)), metadata=metadata, storage=storage, duration=duration)
+
+
+def frames(image: Image.Image, budget: PixelBudget) -> Iterator[float | None]:
+    """Step through the frames, giving each one's duration if there are several."""
+    count = getattr(image, "n_frames", 1)
+    budget.spend(*image.size, count)
+    for number in range(count):
+        image.seek(number)
+        image.load()
+        yield image.info.get("duration", 0) if count > 1 else None
+
+
+def metadata_of(info: dict[Any, Any]) -> Metadata:
+    xmp = info.get("xmp")
+    return Metadata(
+        info.get("exif") or None,
+        info.get("icc_profile") or None,
+        xmp.encode() if isinstance(xmp, str) else xmp or None,
+    )
+
+
+def encode(image: Image.Image, name: str, **options: Any) -> memoryview:
+    """Into memory: writing to a file, Pillow takes a short write for success."""
+    buffer = io.BytesIO()
+    image.save(buffer, name, **options)
+    return buffer.getbuffer()
