@@ -11,6 +11,7 @@ from histcli.files.document import Document, Metadata, Page
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
+STALE_THUMBNAIL = "the EXIF thumbnail would be stale, and was dropped"
 _THUMBNAIL_EXTENTS = ((513, 514), (273, 279))
 
 
@@ -27,7 +28,7 @@ def settle(page: Page, document: Document) -> Page:
             turn = reader.layout.number(reader.directory(first, depth=0), ORIENTATION, 1)
             if (second := next(offsets, None)) is not None:
                 block = _without_thumbnail(reader, first, second)
-                document.note("the EXIF thumbnail would be stale, and was dropped")
+                document.note(STALE_THUMBNAIL)
     return replace(
         page, metadata=replace(page.metadata, exif=block), orientation=turn if 1 <= turn <= 8 else 1
     )

@@ -174,6 +174,19 @@ def _fit_metadata(page: Page, document: Document, target: Format, encoding: Enco
     return metadata
 
 
+def for_viewing(page: Page, levels: int | None, side: int) -> Page:
+    """Upright 8-bit gray or RGB over white, thinned out while it stays at least twice `side` long."""
+    every = np.s_[:: max(1, max(page.color.shape[:2]) // (2 * side))]
+    color = page.color[every, every, : 3 if page.bands >= 3 else 1]
+    alpha = None if page.alpha is None else page.alpha[every, every]
+    if levels and color.dtype.kind in "iu":
+        color = np.clip(color.astype(np.int64), 0, levels - 1).astype(level_type(levels))
+        alpha = None if alpha is None else (alpha != 0) * color.dtype.type(levels - 1)
+        page = replace(page, levels=levels)
+    page = replace(page, color=color, alpha=alpha, separate_bands=False, coverage=None)
+    return _fit_page(page, Document(catalog.TIFF, []), replace(catalog.PNM, deepest=8), Encoding())
+
+
 def with_tones(original: Page, enhanced: Page, document: Document) -> Page:
     """The enhanced page, less the metadata that described a colour model it no longer has."""
     if enhanced.bands == original.bands:

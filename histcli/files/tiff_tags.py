@@ -117,7 +117,7 @@ def nodata_of(tags: Directory) -> float | None:
 def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
     native = []
     for code, tag in tags.items():
-        if code in _UNMOVABLE or tag.kind in (13, 18) and code != SUB_DIRECTORIES:
+        if code in _UNMOVABLE or (tag.kind in (13, 18) and code != SUB_DIRECTORIES):
             name = f"{_UNMOVABLE.get(code, f'tag {code}')} data"
             document.note(f"its {name} cannot be carried over", loses=f"its {name}")
         elif code not in _LAYOUT and code not in (_XMP, _ICC):

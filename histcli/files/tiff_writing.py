@@ -3,7 +3,6 @@
 import zlib
 from dataclasses import replace
 
-import numpy as np
 from PIL import Image, TiffImagePlugin
 
 from histcli.files import extras, ifd, pillow, samples

@@ -49,7 +49,8 @@ class Working:
     goal: Array | None = None
     """The target's cumulative share."""
     source: Range | None = None
-    """The values that a stretch takes to its ends."""
+    ends: Range | None = None
+    """A stretch takes `source` to `ends`."""
     unchanged: str | None = None
     """Why the table changes nothing."""
 
@@ -139,11 +140,12 @@ def _stretch(method: Stretch, histogram: Histogram, plane: Plane | None, dtype: 
         coincide = f"both --percentiles fall on {source[0]:g}, so it is unchanged"
         return identity(histogram, coincide if np.count_nonzero(histogram.counts) > 1 else ONE_LEVEL)
     if scale.continuous:
-        return Working(histogram, ToneMap(scale, np.array(ends), limits, source), source=source)
+        return Working(histogram, ToneMap(scale, np.array(ends), limits, source), source=source, ends=ends)
     return Working(
         histogram,
         _from_levels(scale, tables.linear(histogram.values, source, ends) - scale.span[0]),
         source=source,
+        ends=ends,
     )
 
 

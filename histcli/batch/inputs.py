@@ -1,0 +1,123 @@
+"""Finds the images that the arguments name."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from histcli.errors import UsageError, describe
+from histcli.files import catalog, text
+
+STREAM = "-"
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    path: str
+    name: str
+    """Its path under an output folder."""
+    data: bytes | None = None
+    """The file itself, if it came from standard input."""
+
+
+@dataclass
+class Inputs:
+    sources: list[Source] = field(default_factory=list)
+    folders: list[str] = field(default_factory=list)
+    listed: bool = False
+    passed_over: int = 0
+    subfolders: int = 0
+    """Those not entered, for want of --recursive."""
+
+    @property
+    def several(self) -> bool:
+        return bool(self.folders) or len(self.sources) > 1
+
+
+def gather(
+    arguments: Sequence[str], files_from: str | None, recursive: bool, output: str | None = None
+) -> Inputs:
+    if [*arguments, files_from].count(STREAM) > 1:
+        raise UsageError("standard input can be read only once")
+    if not arguments and files_from is None:
+        raise UsageError("no input: name an image, a folder, or - for standard input")
+    inputs = Inputs(listed=files_from is not None)
+    listed = (
+        []
+        if files_from is None
+        else [os.path.join(".", name) if name == STREAM else name for name in _read_list(files_from)]
+    )
+    for path in [*arguments, *listed]:
+        if path == STREAM:
+            inputs.sources.append(Source(STREAM, "stdin", _standard_input("an image")))
+        elif os.path.isdir(path):
+            inputs.folders.append(path)
+            seen = {identity(output)} - {identity(path)} if output else set()
+            inputs.sources += _walk(path, "", recursive, seen, inputs)
+        elif os.path.exists(path):
+            inputs.sources.append(Source(path, os.path.basename(path)))
+        else:
+            meant_as_output = len(arguments) > 1 and path == arguments[-1] and output is None
+            hint = f"; to write there, use -o {path}" if meant_as_output else ""
+            raise UsageError(f"{path}: no such file or folder{hint}")
+    if not inputs.sources:
+        hint = "; use -r to look in its subfolders" if inputs.subfolders else ""
+        raise UsageError(f"no images found in {', '.join(inputs.folders) or 'the --files-from list'}{hint}")
+    return inputs
+
+
+def identity(path: str) -> tuple[int, int] | None:
+    """Equal for two names of one file; None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _standard_input(what: str) -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError(f"- reads {what} from standard input, but nothing is piped in")
+    return sys.stdin.buffer.read()
+
+
+def _read_list(path: str) -> list[str]:
+    if path == STREAM:
+        return text.file_list(_standard_input("a list of files"))
+    try:
+        with open(path, "rb") as file:
+            return text.file_list(file.read())
+    except OSError as error:
+        raise UsageError(f"--files-from {path}: {describe(error)}") from None
+
+
+def _walk(
+    folder: str, under: str, recursive: bool, seen: set[tuple[int, int] | None], inputs: Inputs
+) -> Iterator[Source]:
+    """`seen` holds the output folder and the folders above, so that a link cannot lead in circles."""
+    seen = seen | {identity(folder)}
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(listing, key=lambda entry: entry.name)
+    except OSError as error:
+        if not under:
+            raise UsageError(f"{folder}: {describe(error)}") from None
+        yield Source(folder, under)  # fails by name when it is read, and the rest goes on
+        return
+    for entry in entries:
+        name = os.path.join(under, entry.name)
+        if os.path.isdir(entry.path):
+            if identity(entry.path) in seen:
+                continue
+            if recursive:
+                yield from _walk(entry.path, name, recursive, seen, inputs)
+            else:
+                inputs.subfolders += 1
+        elif (
+            catalog.by_extension(name)
+            and not entry.name.startswith("._")
+            and (os.path.isfile(entry.path) or not os.path.exists(entry.path))
+        ):
+            yield Source(entry.path, name)
+        else:
+            inputs.passed_over += 1

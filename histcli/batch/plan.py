@@ -1,0 +1,171 @@
+"""Gives every input its destination, and finds what would go wrong before anything is written."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from histcli.batch.inputs import STREAM, Inputs, Source, identity
+from histcli.errors import HistError, UsageError
+from histcli.files import catalog
+from histcli.methods import checks
+
+
+@dataclass(frozen=True)
+class Where:
+    output: str | None = None
+    in_place: bool = False
+    force: bool = False
+    skip_existing: bool = False
+    format: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.at_most_one({"-o": self.output is not None, "--in-place": self.in_place})
+        checks.at_most_one({"--force": self.force, "--skip-existing": self.skip_existing})
+        checks.at_most_one({"--in-place": self.in_place, "--skip-existing": self.skip_existing})
+        if self.output == "":
+            raise UsageError("-o is empty; give a file, a folder or -")
+        if self.extension:
+            catalog.for_writing(self.extension, "--format")
+
+    @property
+    def extension(self) -> str | None:
+        return None if self.format is None else "." + self.format.lower().removeprefix(".")
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    source: Source
+    destination: str | None = None
+    extension: str | None = None
+    """That of the format asked for; None keeps the input's."""
+    skipped: bool = False
+
+
+def plan(
+    inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], also_written: Sequence[str]
+) -> list[Job]:
+    """`suffix` marks a result that is written beside its input."""
+    into_folder = _output_is_folder(inputs, where)
+    jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
+    guard = Guard([source.path for source in inputs.sources if source.data is None], also_read)
+    for path in also_written:
+        if guard.claim(path, "--save-map") and not (where.force or where.skip_existing):
+            raise UsageError(f"{path} exists; use --force to replace it")
+    planned = []
+    for job in jobs:
+        assert job.destination is not None
+        if job.destination != STREAM and guard.claim(job.destination, job.source.path, where.in_place):
+            if where.skip_existing:
+                job = Job(job.source, job.destination, skipped=True)
+            elif not (where.force or where.in_place):
+                raise UsageError(
+                    f"{job.destination} exists; use --force to replace it, or --skip-existing to leave it"
+                )
+        planned.append(job)
+    return planned
+
+
+class Guard:
+    """Keeps a run from writing over what it reads, or writing one file twice."""
+
+    def __init__(self, inputs: Iterable[str], also_read: Iterable[str] = ()) -> None:
+        self._inputs, self._also_read = set(map(identity, inputs)), set(map(identity, also_read))
+        self._claimed: dict[str, str] = {}
+        self._folders: dict[str, str] = {}
+
+    def claim(self, path: str, claimant: str, in_place: bool = False) -> bool:
+        """Whether the path exists already."""
+        folder, name = os.path.split(path)
+        if folder not in self._folders:
+            self._folders[folder] = _checked_folder(folder)
+        real = os.path.realpath(path) if os.path.islink(path) else os.path.join(self._folders[folder], name)
+        if real in self._claimed:
+            raise UsageError(
+                f"{self._claimed[real]} and {claimant} would both be written to {path}; run them apart"
+            )
+        self._claimed[real] = claimant
+        existing = identity(path)
+        if existing is None:
+            return False
+        if not os.path.isfile(path) and not in_place:
+            raise UsageError(f"{path} is not a regular file; choose another name, or -o - for a pipe")
+        if existing in self._also_read:
+            raise UsageError(f"{path} is read by this run, and cannot be replaced by it")
+        if existing in self._inputs and not in_place:
+            raise UsageError(
+                f"{path} is an input of this run; only --in-place replaces an input, so use that or another -o"
+            )
+        return True
+
+    def claim_new(self, path: str, claimant: str, force: bool) -> None:
+        if self.claim(path, claimant) and not force:
+            raise UsageError(f"{path} exists; use --force to replace it")
+
+
+def _checked_folder(folder: str) -> str:
+    existing = os.path.abspath(folder)
+    while not os.path.exists(existing):
+        existing = os.path.dirname(existing)
+    if not os.path.isdir(existing):
+        raise UsageError(f"cannot write into {folder}: {existing} is not a folder")
+    return os.path.realpath(folder)
+
+
+def _output_is_folder(inputs: Inputs, where: Where) -> bool:
+    output = where.output
+    if output is None:
+        if inputs.folders and not where.in_place:
+            raise UsageError(
+                f"{inputs.folders[0]} is a folder: give -o FOLDER for the results, or --in-place"
+            )
+        return False
+    if output == STREAM:
+        if inputs.several:
+            raise UsageError("-o - takes one image; for several, give a folder")
+        return False
+    if output.endswith(("/", os.sep)) or os.path.isdir(output) or not catalog.extension_of(output):
+        return True
+    if inputs.several and catalog.by_extension(output):
+        raise UsageError(
+            f"-o {output} names one image, but the inputs are several; give a folder, and --format to convert"
+        )
+    return inputs.several or (inputs.listed and not catalog.by_extension(output))
+
+
+def _job(source: Source, where: Where, suffix: str, into_folder: bool) -> Job:
+    if where.in_place:
+        if source.data is not None:
+            raise UsageError("--in-place needs a file, not standard input")
+        return Job(source, source.path, where.extension)
+    if where.output == STREAM or (where.output is None and source.data is not None):
+        return Job(source, STREAM, where.extension)
+    if where.output is not None and not into_folder:
+        extension = catalog.extension_of(where.output)
+        named = catalog.for_writing(extension, f"-o {where.output}")
+        if where.extension and catalog.for_writing(where.extension, "--format") is not named:
+            raise UsageError(f"--format {where.format} contradicts -o {where.output}; leave one out")
+        return Job(source, where.output, extension)
+    name = source.path if where.output is None else os.path.join(where.output, source.name)
+    stem, extension = os.path.splitext(name)
+    known = catalog.by_extension(name)
+    if known is None:
+        stem, extension = name, _extension_by_content(source)
+    elif not known.writable:
+        extension = ".png"
+    elif extension.lower() == ".mpo":
+        extension = ".jpg"
+    if where.extension and where.extension != extension.lower():
+        extension = where.extension
+    return Job(source, stem + (f"_{suffix}" if where.output is None else "") + extension, where.extension)
+
+
+def _extension_by_content(source: Source) -> str:
+    head = source.data or b""
+    try:
+        if source.data is None and os.path.isfile(source.path):
+            with open(source.path, "rb") as file:
+                head = file.read(catalog.SIGNATURE_BYTES)
+        found = catalog.by_content(head[: catalog.SIGNATURE_BYTES])
+    except (OSError, HistError):  # reading it will fail, and say why
+        return ".png"
+    return found.extensions[0] if found.writable else ".png"

@@ -1,0 +1,136 @@
+"""Takes jobs through an executor and gives their outcomes in input order.
+
+Workers only stage their outputs. The renaming is done here, so a job can safely run twice after its
+worker dies, and whatever stops the run, each output is whole or absent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from histcli.batch.inputs import STREAM
+from histcli.batch.outcome import Outcome
+from histcli.batch.plan import Job
+from histcli.files import atomic
+from histcli.kernels import parallel
+
+if TYPE_CHECKING:
+    from histcli.batch.tasks import Task
+
+# Finished jobs wait for a slow one ahead of them, but only this many for each worker, so memory stays flat.
+_LEAD = 16
+_POLL_SECONDS = 0.2
+
+
+class Executor(Protocol):
+    workers: int
+
+    def offer(self, ticket: int, job: Job, staging: str | None) -> bool:
+        """Start the job if there is room for it."""
+
+    def collect(self, seconds: float) -> list[tuple[int, Outcome]]:
+        """The jobs that have finished, waiting a while for one."""
+
+    def close(self) -> None:
+        """Stop all work, so that nothing more is staged."""
+
+
+@dataclass(frozen=True)
+class Work:
+    jobs: int | None = None
+    cluster: str | None = None
+
+
+class _Here:
+    """One job at a time in this process, on threads."""
+
+    workers = 1
+
+    def __init__(self, task: Task, threads: int, progress: parallel.Progress | None) -> None:
+        self._task, self._threads, self._progress = task, threads, progress
+        self._waiting: list[tuple[int, Job, str | None]] = []
+
+    def offer(self, ticket: int, job: Job, staging: str | None) -> bool:
+        if self._waiting:
+            return False
+        self._waiting.append((ticket, job, staging))
+        return True
+
+    def collect(self, seconds: float) -> list[tuple[int, Outcome]]:
+        ticket, job, staging = self._waiting.pop()
+        return [(ticket, self._task(job, staging, self._threads, self._progress))]
+
+    def close(self) -> None:
+        self._waiting.clear()
+
+
+def _executor(task: Task, count: int, work: Work, progress: parallel.Progress | None) -> Executor:
+    if work.cluster and count:
+        from histcli.batch.cluster import Cluster
+
+        return Cluster(task, work.cluster)
+    cores = work.jobs or parallel.usable_cores()
+    if min(cores, count) <= 1:
+        return _Here(task, cores, progress)
+    from histcli.batch.pool import Pool
+
+    return Pool(task, min(cores, count), cores, watch_memory=work.jobs is None)
+
+
+def run(
+    task: Task,
+    jobs: Sequence[Job],
+    work: Work,
+    tick: Callable[[], None],
+    progress: parallel.Progress | None = None,
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Close the generator to stop early. `tick` is called while waiting; `progress` follows a single image."""
+    staged: dict[int, str | None] = {}
+    finished: dict[int, Outcome] = {}
+    offered = 0
+    try:
+        with closing(_executor(task, sum(not job.skipped for job in jobs), work, progress)) as executor:
+            for turn, job in enumerate(jobs):
+                while turn not in finished:
+                    while offered < min(len(jobs), turn + _LEAD * executor.workers):
+                        if not _start(executor, offered, jobs[offered], staged, finished):
+                            break
+                        offered += 1
+                    if turn not in finished:
+                        finished.update(executor.collect(_POLL_SECONDS))
+                        tick()
+                outcome = _commit(job, finished.pop(turn), staged.get(turn))
+                staged.pop(turn, None)
+                yield job, outcome
+    finally:
+        for staging in filter(None, staged.values()):
+            atomic.discard(staging)
+
+
+def _start(
+    executor: Executor, ticket: int, job: Job, staged: dict[int, str | None], finished: dict[int, Outcome]
+) -> bool:
+    if job.skipped:
+        finished[ticket] = Outcome("skipped")
+        return True
+    if ticket not in staged:
+        staged[ticket] = (
+            atomic.staging_path(job.destination) if job.destination and job.destination != STREAM else None
+        )
+    return executor.offer(ticket, job, staged[ticket])
+
+
+def _commit(job: Job, outcome: Outcome, staging: str | None) -> Outcome:
+    if staging is None or job.destination is None:
+        return outcome
+    if outcome.status == "ok":
+        try:
+            atomic.commit(staging, job.destination)
+            return outcome
+        except OSError as error:
+            outcome = Outcome.failure(error, f"cannot write {job.destination}: ")
+    atomic.discard(staging)
+    return outcome

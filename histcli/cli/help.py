@@ -1,0 +1,55 @@
+"""Help pages in sections."""
+
+from typing import Any
+
+import click
+
+
+class Option(click.Option):
+    def __init__(self, flags: str, help: str, section: str = "Method", **details: Any) -> None:
+        super().__init__(flags.split(), help=help, **details)
+        self.section = section
+
+
+class Command(click.Command):
+    def __init__(self, name: str, help: str, examples: list[str], **details: Any) -> None:
+        super().__init__(name, help=help, no_args_is_help=True, **details)
+        self.examples = examples
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in self.examples:
+                formatter.write(f"  histcli {self.name} {example}\n")
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.params:
+            if isinstance(option, Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(option.section, []).append((record[0], option.help or ""))
+        for name, rows in sections.items():
+            with formatter.section(name):
+                formatter.write_dl([(flags.ljust(23), text) for flags, text in rows], col_max=23)
+
+
+class Group(click.Group):
+    def __init__(self, sections: dict[str, list[Command]], **details: Any) -> None:
+        super().__init__(
+            "histcli", [command for commands in sections.values() for command in commands], **details
+        )
+        self.sections = sections
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for name, commands in self.sections.items():
+            with formatter.section(name):
+                formatter.write_dl(
+                    [(f"{command.name:8}", command.get_short_help_str(70)) for command in commands]
+                )
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.commands and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            close = get_close_matches(args[0].lower(), self.commands, 1)
+            hint = f"did you mean '{close[0]}'?" if close else f"start with one of {', '.join(self.commands)}"
+            ctx.fail(f"no command '{args[0]}'; {hint}")
+        return super().resolve_command(ctx, args)

@@ -1,0 +1,79 @@
+"""The entry point: turns every ending into an exit status and at most one line."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from types import FrameType
+from typing import NoReturn
+
+INTERRUPTED = 130
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class _Interrupted(BaseException):
+    """Not KeyboardInterrupt, which click would turn into its own message."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    import click
+
+    from histcli.cli.commands import histcli
+    from histcli.errors import UsageError, describe
+
+    try:
+        return int(histcli.main(arguments, "histcli", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        problem, status = " ".join(error.format_message().split()), 2
+        if (
+            error.ctx
+            and isinstance(error, click.NoSuchOption | click.MissingParameter)
+            and not problem.endswith(("?", ")"))
+        ):
+            problem += f" See '{error.ctx.command_path} --help'."
+    except Exception as error:
+        problem, status = describe(error), 2 if isinstance(error, UsageError) else 1
+    _say(problem)
+    return status
+
+
+def _say(problem: str) -> None:
+    from histcli.display import streams
+
+    streams.message("error", problem)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    for each in _STOP_SIGNALS:  # a second Ctrl-C must not cut the clean-up short
+        signal.signal(each, signal.SIG_IGN)
+    raise _Interrupted
+
+
+def run() -> NoReturn:
+    """`main`, in a process that is ours to tune and to end."""
+    for number in _STOP_SIGNALS:
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _interrupt)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # BLAS is never used, and its threads take time to start
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    try:
+        status = main()
+    except _Interrupted:
+        _say("interrupted; finished files are whole, and --skip-existing resumes")
+        status = INTERRUPTED
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    if sys.gettrace() or sys.getprofile():  # coverage tools and profilers report on a normal exit
+        sys.exit(status)
+    os._exit(status)  # unloading NumPy and the rest would take a tenth of a short run

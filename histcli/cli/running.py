@@ -1,0 +1,40 @@
+"""Runs a task over the jobs, under a progress bar."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+from histcli.batch import memory, run
+from histcli.batch.outcome import Outcome
+from histcli.batch.plan import Job
+from histcli.batch.tasks import Task
+from histcli.cli.loading import Options
+from histcli.display.report import Report
+from histcli.errors import HistError, describe
+from histcli.files import atomic
+from histcli.files.document import Pieces
+
+
+def each_outcome(
+    label: str,
+    task: Task,
+    jobs: Sequence[Job],
+    options: Options,
+    report: Report,
+    take: Callable[[Job, Outcome], None],
+) -> None:
+    memory.keep_freed_memory()
+    work = run.Work(options.get("jobs"), options.get("cluster"))
+    with report.progress(label) as bar:
+        within_image = bar.update if bar and len(jobs) == 1 else None
+        with closing(run.run(task, jobs, work, bar.tick if bar else lambda: None, within_image)) as outcomes:
+            for done, (job, outcome) in enumerate(outcomes, 1):
+                take(job, outcome)
+                if bar and len(jobs) > 1:
+                    bar.update(done)
+
+
+def write(path: str, pieces: Pieces) -> None:
+    try:
+        atomic.write(path, pieces)
+    except OSError as error:
+        raise HistError(f"cannot write {path}: {describe(error)}") from None

@@ -1,0 +1,1 @@
+"""What the user sees: charts, tables, progress and sheets. rich lives here, and loads only when needed."""

@@ -1,0 +1,114 @@
+"""A histogram as bars: grouped to fit, zoomed if narrow, and cut where a few bars would flatten the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from histcli.kernels.arrays import Array
+from histcli.methods.scale import Histogram
+
+# Bars count as towers when they stand this many times above all but a few of the others.
+_TOWER = 3.0
+_HEADROOM = 1.25
+
+
+@dataclass(frozen=True)
+class View:
+    normalized: bool = False
+    cumulative: bool = False
+    log: bool = False
+
+    @property
+    def unit(self) -> str:
+        words = ["cumulative"] * self.cumulative + ["share" if self.normalized else "pixels"]
+        return " ".join(words) + ("" if self.cumulative else " per level") + ", log scale" * self.log
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    heights: Array
+    """1 is the top of the axis; a tower goes beyond it."""
+    top: float
+    middle: float
+    first: int
+    last: int
+    """The levels at the ends of the axis."""
+    levels_per_bar: int
+    histogram: Histogram
+
+    def ticks(self, most: int) -> list[tuple[float, str]]:
+        """Each tick's place, in bars from the left edge, and its label."""
+        count = self.last - self.first + 1
+        parts = max(parts for parts in (1, 2, 4, 8, 16, 32) if parts == 1 or parts < most)
+        levels = sorted({self.first + min(count * part // parts, count - 1) for part in range(parts + 1)})
+        levels = list(range(self.first, self.last + 1)) if count <= most else levels
+        values = self.histogram.scale.values_of(np.array(levels))
+        return [
+            ((level - self.first + 0.5) / self.levels_per_bar, self.label(value))
+            for level, value in zip(levels, values, strict=True)
+        ]
+
+    def label(self, value: float) -> str:
+        return (
+            f"{value:.4g}"
+            if self.histogram.scale.continuous and not 1e4 <= abs(value) < 1e7
+            else f"{value:.0f}"
+        )
+
+    @property
+    def tower(self) -> str | None:
+        """What the tallest bar holds, if it is cut."""
+        if self.heights.max() <= 1:
+            return None
+        start = self.first + int(self.heights.argmax()) * self.levels_per_bar
+        held = self.histogram.counts[start : start + self.levels_per_bar]
+        low, high = map(self.label, self.histogram.scale.values_of(start + np.flatnonzero(held)[[0, -1]]))
+        return f"{held.sum() / self.histogram.total:.0%} at {low}" + (f" to {high}" if high != low else "")
+
+
+def bars_of(histogram: Histogram, most: int, view: View, zoom: bool = True) -> Bars:
+    counts = histogram.counts
+    first, last = _shown_levels(counts) if zoom else (0, len(counts) - 1)
+    # Every bar covers as many levels as the next, or the picture would show the grouping and not the data.
+    per_bar = -(-(last - first + 1) // most)
+    starts = np.arange(first, last + 1, per_bar)
+    ends = np.minimum(starts + per_bar, last + 1)
+    running = np.concatenate([[0], np.cumsum(counts)])
+    values = (
+        running[ends].astype(float)
+        if view.cumulative
+        else (running[ends] - running[starts]) / (ends - starts)
+    )
+    top = float(values.max()) or 1.0
+    present = np.sort(values[values > 0])
+    if not (view.log or view.cumulative) and len(present) >= 5:
+        usual = present[-1 - max(1, len(present) // 16)]
+        top = _HEADROOM * float(present[present <= _TOWER * usual][-1]) if top > _TOWER * usual else top
+    heights, middle = (
+        (np.log1p(values) / np.log1p(top), np.sqrt(1 + top) - 1) if view.log else (values / top, top / 2)
+    )
+    total = max(1, histogram.total) if view.normalized else 1
+    return Bars(heights, top / total, middle / total, first, last, per_bar, histogram)
+
+
+def _shown_levels(counts: Array) -> tuple[int, int]:
+    """Deep data in a narrow band would be a single bar on the whole axis."""
+    present = np.flatnonzero(counts)
+    if len(counts) <= 256 or not present.size or present[-1] - present[0] >= len(counts) // 8:
+        return 0, len(counts) - 1
+    step = max(4, (1 << int(present[-1] - present[0]).bit_length()) // 8)
+    return int(present[0]) // step * step, min((int(present[-1]) // step + 1) * step, len(counts)) - 1
+
+
+def short(number: float) -> str:
+    """At most six characters."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if number >= size * 0.9995:
+            return f"{number / size:.3g}{suffix}"
+    return (
+        f"{number:.3g}"
+        if number >= 0.01 or not number
+        else f"{number:.4f}"
+        if number >= 0.001
+        else f"{number:.0e}"
+    )

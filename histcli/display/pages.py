@@ -1,0 +1,84 @@
+"""What is printed for one file: its charts when it is alone, and its row among several."""
+
+import shlex
+
+from rich.cells import cell_len
+from rich.text import Text
+
+from histcli.batch.outcome import Outcome
+from histcli.batch.plan import Job
+from histcli.display import charts, preview
+from histcli.display.bars import View
+from histcli.display.screen import Screen
+from histcli.methods import diagnosis, survey
+
+_STATUS_STYLES = {"ok": "green", "skipped": "dim", "failed": "bold red"}
+
+
+def _names(screen: Screen, job: Job) -> list[Text]:
+    names = [Text(screen.plain(job.source.path), "bold")]
+    if job.destination == job.source.path != "-":
+        return [*names, Text("(in place)", "dim")]
+    return [*names, Text(screen.plain(f"→ {job.destination}"))] if job.destination else names
+
+
+def _fold(screen: Screen, parts: list[Text]) -> list[Text]:
+    """Long names stay whole, so that they can be copied and searched for."""
+    return screen.wrap(parts, gap=" ")
+
+
+def enhanced(screen: Screen, job: Job, outcome: Outcome, with_charts: bool) -> list[Text]:
+    lines = _fold(screen, _names(screen, job))
+    if outcome.status == "skipped":
+        return _fold(screen, [*lines, Text("(dry run)" if outcome.remarks else "exists: skipped", "dim")])
+    if with_charts and outcome.before and outcome.after:
+        lines += charts.charts(screen, {"before": outcome.before, "after": outcome.after}, View(), 7)
+    return lines
+
+
+def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> list[Text]:
+    width = 16 if screen.width >= 100 else 8
+    status = "planned" if outcome.status == "skipped" and outcome.remarks else outcome.status
+    line = Text.assemble((status.ljust(8), _STATUS_STYLES[outcome.status]))
+    if outcome.channels:
+        main = survey.main_histogram(outcome.channels)
+        line = Text((diagnosis.statistics(main).kind or "empty").ljust(14))
+        if with_sparklines:
+            line = Text.assemble(line, charts.sparkline(screen, "before", main, width), "  ")
+    elif with_sparklines and outcome.before and outcome.after:
+        before, after = (
+            charts.sparkline(screen, *pair, width)
+            for pair in (("before", outcome.before), ("after", outcome.after))
+        )
+        line = Text.assemble(line, before, (screen.plain(" → "), "dim"), after, "  ")
+    elif with_sparklines:
+        line.pad_right(2 * width + cell_len(screen.plain(" → ")) + 2)
+    line.append(screen.plain(job.source.path))
+    destination = screen.plain(f" → {job.destination}")
+    wanted = job.destination not in (None, job.source.path) and outcome.status != "failed"
+    if wanted and (status == "planned" or line.cell_len + cell_len(destination) <= screen.width):
+        line.append(destination, "dim")
+    return [line]
+
+
+def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:
+    main = survey.main_histogram(outcome.channels)
+    facts = Text(screen.plain(f"{outcome.size[0]}×{outcome.size[1]}, {main.scale.levels} levels"), "dim")
+    lines = screen.wrap([*_names(screen, job), facts])
+    if outcome.preview:
+        lines += [Text(), *preview.lines(screen, outcome.preview)]
+    if with_charts:
+        lines += charts.charts(screen, outcome.channels, view, 9 if len(outcome.channels) == 1 else 5)
+    lines += [Text(), Text.assemble(("Kind  ", "dim"), (diagnosis.statistics(main).kind or "empty", "bold"))]
+    if advice := diagnosis.suggestion(main):
+        path = job.source.path
+        command = [
+            advice[0],
+            shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path),
+            *advice[1:],
+        ]
+        if outcome.levels_given:
+            command += ["--levels", str(main.scale.levels)]
+        words = [Text("Try  ", "dim"), *(Text(screen.plain(word)) for word in ["histcli", *command])]
+        return lines + _fold(screen, words)
+    return [*lines, Text.assemble(("Try   ", "dim"), "nothing: there is little to gain")]

@@ -1,0 +1,64 @@
+"""The JSON and CSV that programs read. Their keys and columns are a promise."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from histcli.methods import diagnosis, survey
+
+if TYPE_CHECKING:
+    from histcli.batch.outcome import Outcome
+    from histcli.batch.plan import Job
+    from histcli.display.bars import View
+    from histcli.methods.scale import Histogram
+
+
+def _line(record: dict[str, Any]) -> str:
+    return json.dumps(record, allow_nan=False) + "\n"
+
+
+def _statistics(histogram: Histogram | None) -> dict[str, Any] | None:
+    return None if histogram is None else asdict(diagnosis.statistics(histogram))
+
+
+def enhanced(job: Job, outcome: Outcome) -> str:
+    return _line(
+        {
+            "input": job.source.path,
+            "output": None if outcome.status == "failed" else job.destination,
+            "status": outcome.status,
+            "error": outcome.error,
+            "notes": outcome.notes,
+            "before": _statistics(outcome.before),
+            "after": _statistics(outcome.after),
+        }
+    )
+
+
+def surveyed(job: Job, outcome: Outcome) -> str:
+    if outcome.status == "failed":
+        return _line({"input": job.source.path, "status": "failed", "error": outcome.error})
+    main, channels = survey.main_histogram(outcome.channels), {}
+    for name, histogram in outcome.channels.items():
+        channels[name] = {"counts": histogram.counts.tolist(), **asdict(diagnosis.statistics(histogram))}
+        del channels[name]["kind"]
+    (width, height), kind = outcome.size, diagnosis.statistics(main).kind
+    return _line(
+        {
+            "input": job.source.path,
+            "width": width,
+            "height": height,
+            "levels": main.scale.levels,
+            "kind": kind,
+            "channels": channels,
+        }
+    )
+
+
+def csv(histogram: Histogram, view: View) -> str:
+    values = histogram.counts.cumsum() if view.cumulative else histogram.counts
+    values = values / max(1, histogram.total) if view.normalized else values
+    heading = "cumulative_" * view.cumulative + ("probability" if view.normalized else "count")
+    return f"level,{heading}\n" + "".join(f"{level},{value}\n" for level, value in enumerate(values.tolist()))

@@ -1,0 +1,154 @@
+"""Decides what a run prints and where, and keeps its tally. rich is loaded only if something is drawn."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, TextIO
+
+from histcli.batch.inputs import Inputs
+from histcli.batch.outcome import Outcome
+from histcli.batch.plan import Job
+from histcli.display import streams
+from histcli.display.progress import Bar
+
+if TYPE_CHECKING:
+    from histcli.display.bars import View
+    from histcli.display.screen import Screen
+    from histcli.methods.settings import Method
+
+# In a batch, a note that many files share is printed this often, and then only counted.
+_REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Style:
+    quiet: bool = False
+    json: bool = False
+    chart: bool | None = None
+    stdout_is_taken: bool = False
+    """It carries an image, JSON or CSV."""
+
+
+class Report:
+    def __init__(self, inputs: Inputs, style: Style) -> None:
+        self._inputs, self._style = inputs, style
+        self._stream: TextIO = sys.stderr if style.stdout_is_taken else sys.stdout
+        wanted = not style.stdout_is_taken or bool(style.chart) or (sys.stderr.isatty() and not style.json)
+        self._prints = wanted and not style.quiet
+        self._bar: Bar | None = None
+        self._started = time.monotonic()
+        self._notes: Counter[str] = Counter()
+        self._statuses: Counter[str] = Counter()
+        self.failures: list[tuple[str, Outcome]] = []
+
+    @property
+    def draws(self) -> bool:
+        return self._prints and self._style.chart is not False
+
+    @cached_property
+    def _screen(self) -> Screen:
+        from histcli.display.screen import Screen
+
+        return Screen(self._stream)
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Bar | None]:
+        if not self._style.quiet and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            self._bar = Bar(
+                label, len(self._inputs.sources), "files" if len(self._inputs.sources) > 1 else ""
+            )
+        try:
+            yield self._bar
+        finally:
+            self._make_way()
+            self._bar = None
+
+    def _make_way(self) -> None:
+        if self._bar:
+            self._bar.clear()
+
+    def enhanced(self, job: Job, outcome: Outcome) -> None:
+        self._make_way()
+        if self._style.json:
+            from histcli.display import records
+
+            streams.write(sys.stdout, records.enhanced(job, outcome))
+        if self._prints and (self._inputs.several or outcome.status != "failed"):
+            from histcli.display import pages
+
+            alone = not self._inputs.several or (self._style.chart and outcome.status == "ok")
+            self._screen.show(
+                (pages.enhanced if alone else pages.row)(
+                    self._screen, job, outcome, self.draws and outcome.status != "skipped"
+                )
+            )
+        self._tally(job, outcome)
+
+    def surveyed(self, job: Job, outcome: Outcome, view: View, csv: bool) -> None:
+        from histcli.display import records
+        from histcli.methods import survey
+
+        self._make_way()
+        if self._style.json:
+            streams.write(sys.stdout, records.surveyed(job, outcome))
+        if outcome.status == "ok" and csv:
+            streams.write(sys.stdout, records.csv(survey.main_histogram(outcome.channels), view))
+        elif outcome.status == "ok" and self._prints:
+            from histcli.display import pages
+
+            if self._inputs.several and not (self._style.chart or outcome.preview):
+                self._screen.show(pages.row(self._screen, job, outcome, self.draws))
+            else:
+                self._screen.show(pages.surveyed(self._screen, job, outcome, view, self.draws))
+        self._tally(job, outcome)
+
+    def explain(self, method: Method, outcome: Outcome) -> None:
+        from histcli.display import explain
+
+        for working in outcome.workings.values():
+            self._screen.show(explain.lines(self._screen, method, working))
+
+    def note(self, subject: str, text: str, *, always: bool = False) -> None:
+        if always or not self._style.quiet:
+            self._notes[text] += 1
+            if self._notes[text] <= _REPEATS:
+                self._make_way()
+                streams.message("note", f"{subject}: {text}")
+
+    def _tally(self, job: Job, outcome: Outcome) -> None:
+        self._statuses[outcome.status] += 1
+        if outcome.status == "failed":
+            self.failures.append((job.source.path, outcome))
+            streams.message("error", f"{job.source.path}: {outcome.error}")
+        elif outcome.status == "ok":
+            for text in outcome.notes:
+                self.note(job.source.path, text, always=text in outcome.changes)
+
+    def finish(self, *, dry_run: int | None = None) -> int:
+        """Print the summary, and give the exit status. `dry_run` is the number of files that would be written."""
+        for text, count in self._notes.items():
+            if count > _REPEATS:
+                streams.message("note", f"and {count - _REPEATS} more: {text}")
+        if self._inputs.several and not self._style.quiet:
+            statuses, passed, unentered = self._statuses, self._inputs.passed_over, self._inputs.subfolders
+            counts = {"skipped": statuses["skipped"] - (dry_run or 0), "failed": statuses["failed"]}
+            parts = [f"{statuses['ok']} done" if dry_run is None else f"dry run: {dry_run} to write"]
+            parts += [f"{count} {name}" for name, count in counts.items() if count]
+            parts += [f"{passed} other file{'s' * (passed > 1)} passed over"] * bool(passed)
+            parts += [f"{unentered} subfolder{'s' * (unentered > 1)} not entered (use -r)"] * bool(unentered)
+            lines = [
+                ", ".join(parts)
+                + (f" in {time.monotonic() - self._started:.1f} s" if dry_run is None else "")
+            ]
+            lines += [f"  failed: {streams.printable(path)}" for path, _ in self.failures]
+            streams.write(self._stream, "\n".join(lines) + "\n")
+        if not self._inputs.several and self.failures and self.failures[0][1].is_usage_error:
+            return 2
+        return 1 if self.failures else 0
