@@ -220,11 +220,7 @@ def _picture(name: str, array: NDArray[Any]) -> Picture:
 def _target(options: dict[str, Any]) -> Target | None:
     reference, histogram, shape = (options.get(name) for name in ("reference", "histogram", "shape"))
     checks.at_most_one(
-        {
-            "--reference": reference is not None,
-            "--histogram": histogram is not None,
-            "--shape": shape is not None,
-        }
+        {"--reference": reference is not None, "--histogram": histogram is not None, "--shape": shape is not None}
     )
     if reference is not None:
         return Reference([_picture("reference", np.asarray(reference))])

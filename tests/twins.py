@@ -22,9 +22,7 @@ def reaching(weights, share):
 def equalize(image, levels, valid):
     counted = image[valid]
     return _each(
-        image,
-        valid,
-        lambda y, x: half_up(Fraction((levels - 1) * int((counted <= image[y, x]).sum()), counted.size)),
+        image, valid, lambda y, x: half_up(Fraction((levels - 1) * int((counted <= image[y, x]).sum()), counted.size))
     )
 
 
@@ -80,9 +78,7 @@ def window_level(image, levels, valid, y, x, window, stride=1, inside=False, cli
         spread = (seen.size - sum(cut.values())) / bins
         own_bin, place = divmod(centre, per_bin)
         own = (cut[own_bin] + spread) / per_bin
-        at_most = (
-            sum(height for b, height in cut.items() if b < own_bin) + own_bin * spread + own * (place + 1)
-        )
+        at_most = sum(height for b, height in cut.items() if b < own_bin) + own_bin * spread + own * (place + 1)
     if weights is None:
         return half_up(Fraction((levels - 1) * at_most, seen.size))
     return reaching(weights, (at_most - Fraction(own, 2)) / seen.size)
@@ -125,9 +121,7 @@ def clahe(image, levels, valid, tile_size, clip_limit, weights=None):
         for row in (math.floor(v), math.floor(v) + 1):
             for column in (math.floor(u), math.floor(u) + 1):
                 counts = histograms[min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)]
-                weight = (
-                    (1 - abs(v - row)) * (1 - abs(u - column)) * min(1, 4 * sum(counts) / (width * height))
-                )
+                weight = (1 - abs(v - row)) * (1 - abs(u - column)) * min(1, 4 * sum(counts) / (width * height))
                 if weight:
                     total += weight * mapped(counts, int(image[y, x]))
                     weight_sum += weight

@@ -33,9 +33,7 @@ class Cluster:
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception:
-            raise UsageError(
-                f"--cluster {address}: no Dask scheduler answers there; check the address"
-            ) from None
+            raise UsageError(f"--cluster {address}: no Dask scheduler answers there; check the address") from None
         self._address = address
         self._futures: dict[int, Any] = {}
         self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
@@ -86,9 +84,7 @@ class Cluster:
     def _count_workers(self) -> None:
         try:
             threads = sum(
-                self._client.sync(
-                    self._client.scheduler.ncores, callback_timeout=2 * _CONNECT_SECONDS
-                ).values()
+                self._client.sync(self._client.scheduler.ncores, callback_timeout=2 * _CONNECT_SECONDS).values()
             )
         except Exception:
             raise self._lost() from None
@@ -96,13 +92,11 @@ class Cluster:
             self.workers, self._last_seen = threads, time.monotonic()
         elif time.monotonic() - self._last_seen > _WORKER_SECONDS:
             raise HistError(
-                f"--cluster {self._address} has had no workers for {_WORKER_SECONDS} seconds; start some with `dask worker`"
+                f"--cluster {self._address} has had no workers for {_WORKER_SECONDS} s; start some with `dask worker`"
             )
 
     def _lost(self) -> HistError:
-        return HistError(
-            f"--cluster {self._address}: the scheduler stopped answering; rerun with --skip-existing"
-        )
+        return HistError(f"--cluster {self._address}: the scheduler stopped answering; rerun with --skip-existing")
 
 
 def _same(task: Task) -> Task:

@@ -34,9 +34,7 @@ class Inputs:
         return bool(self.folders) or len(self.sources) > 1
 
 
-def gather(
-    arguments: Sequence[str], files_from: str | None, recursive: bool, output: str | None = None
-) -> Inputs:
+def gather(arguments: Sequence[str], files_from: str | None, recursive: bool, output: str | None = None) -> Inputs:
     if [*arguments, files_from].count(STREAM) > 1:
         raise UsageError("standard input can be read only once")
     if not arguments and files_from is None:

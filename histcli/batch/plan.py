@@ -41,9 +41,7 @@ class Job:
     skipped: bool = False
 
 
-def plan(
-    inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], also_written: Sequence[str]
-) -> list[Job]:
+def plan(inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], also_written: Sequence[str]) -> list[Job]:
     """`suffix` marks a result that is written beside its input."""
     into_folder = _output_is_folder(inputs, where)
     jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
@@ -58,9 +56,7 @@ def plan(
             if where.skip_existing:
                 job = Job(job.source, job.destination, skipped=True)
             elif not (where.force or where.in_place):
-                raise UsageError(
-                    f"{job.destination} exists; use --force to replace it, or --skip-existing to leave it"
-                )
+                raise UsageError(f"{job.destination} exists; use --force to replace it, or --skip-existing to leave it")
         planned.append(job)
     return planned
 
@@ -80,9 +76,7 @@ class Guard:
             self._folders[folder] = _checked_folder(folder)
         real = os.path.realpath(path) if os.path.islink(path) else os.path.join(self._folders[folder], name)
         if real in self._claimed:
-            raise UsageError(
-                f"{self._claimed[real]} and {claimant} would both be written to {path}; run them apart"
-            )
+            raise UsageError(f"{self._claimed[real]} and {claimant} would both be written to {path}; run them apart")
         self._claimed[real] = claimant
         existing = identity(path)
         if existing is None:
@@ -115,9 +109,7 @@ def _output_is_folder(inputs: Inputs, where: Where) -> bool:
     output = where.output
     if output is None:
         if inputs.folders and not where.in_place:
-            raise UsageError(
-                f"{inputs.folders[0]} is a folder: give -o FOLDER for the results, or --in-place"
-            )
+            raise UsageError(f"{inputs.folders[0]} is a folder: give -o FOLDER for the results, or --in-place")
         return False
     if output == STREAM:
         if inputs.several:

@@ -81,11 +81,7 @@ def _executor(task: Task, count: int, work: Work, progress: parallel.Progress | 
 
 
 def run(
-    task: Task,
-    jobs: Sequence[Job],
-    work: Work,
-    tick: Callable[[], None],
-    progress: parallel.Progress | None = None,
+    task: Task, jobs: Sequence[Job], work: Work, tick: Callable[[], None], progress: parallel.Progress | None = None
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Close the generator to stop early. `tick` is called while waiting; `progress` follows a single image."""
     staged: dict[int, str | None] = {}
@@ -117,9 +113,7 @@ def _start(
         finished[ticket] = Outcome("skipped")
         return True
     if ticket not in staged:
-        staged[ticket] = (
-            atomic.staging_path(job.destination) if job.destination and job.destination != STREAM else None
-        )
+        staged[ticket] = atomic.staging_path(job.destination) if job.destination and job.destination != STREAM else None
     return executor.offer(ticket, job, staged[ticket])
 
 

@@ -22,8 +22,7 @@ def tables(count: Count, method: Method, each_input: Pass) -> Outcome:
     if any(histogram.scale.continuous for _, histogram in totals.values()):
         # Floats are counted over the set's span, which is only known now.
         totals = _pool(
-            replace(count, scales={key: histogram.scale for key, (_, histogram) in totals.items()}),
-            each_input,
+            replace(count, scales={key: histogram.scale for key, (_, histogram) in totals.items()}), each_input
         )
     outcome = Outcome()
     for key, (request, histogram) in totals.items():
@@ -57,6 +56,4 @@ def _pool(count: Count, each_input: Pass) -> dict[str, tuple[Request, Histogram]
 
 
 def _same_kind(one: Request, other: Request) -> bool:
-    return one.levels == other.levels and (
-        one.dtype == other.dtype or one.dtype[:5] == other.dtype[:5] == "float"
-    )
+    return one.levels == other.levels and (one.dtype == other.dtype or one.dtype[:5] == other.dtype[:5] == "float")

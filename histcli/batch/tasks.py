@@ -34,9 +34,7 @@ class Task:
             with parallel.using(threads, progress):
                 source = job.source
                 return self._work(
-                    reading.read(source.path if source.data is None else source.data, self.max_pixels),
-                    job,
-                    staging,
+                    reading.read(source.path if source.data is None else source.data, self.max_pixels), job, staging
                 )
         except Exception as error:
             return Outcome.failure(error)
@@ -138,8 +136,7 @@ class Survey(Task):
         spaces = ("rgb", "hsi", "ycbcr") if self.every_channel else ("hsi",)
         first = document.pages[0]
         outcome = Outcome(
-            channels=survey.histograms(document.pages, self.pixels, self.mask, spaces),
-            size=first.displayed_size,
+            channels=survey.histograms(document.pages, self.pixels, self.mask, spaces), size=first.displayed_size
         )
         if len(document.pages) > 1:
             outcome.remarks.append(f"its {len(document.pages)} pages are counted together")

@@ -57,13 +57,7 @@ _GLOBAL = [
         Match,
         "Give an image the histogram of a reference, a file or a shape.",
         ["dark.jpg --reference good.jpg", "dark.jpg --shape gaussian:0.5,0.2"],
-        [
-            o.choice("--method", Match.METHODS, Match.method, "The rule"),
-            o.SEED,
-            *o.TARGET,
-            *o.TABLE,
-            o.SHARED,
-        ],
+        [o.choice("--method", Match.METHODS, Match.method, "The rule"), o.SEED, *o.TARGET, *o.TABLE, o.SHARED],
     ),
     _method(
         Curve,
@@ -133,12 +127,7 @@ _LOOKING = [
             o.flag("--preview", "The picture itself, in the terminal", "Show"),
             o.path("--plot", "FILE", "Write the charts as an image", "Show"),
             o.flag("--csv", "Print level,count for gray or intensity", "Show"),
-            Option(
-                "--fail-on",
-                f"Exit with 3 if an image is any of: {', '.join(KINDS)}",
-                "Show",
-                metavar="KIND,...",
-            ),
+            Option("--fail-on", f"Exit with 3 if an image is any of: {', '.join(KINDS)}", "Show", metavar="KIND,..."),
             *(o.RECURSIVE, o.FILES_FROM, o.FORCE, o.LEVELS, *o.COUNTING, *o.RUN),
         ],
         callback=partial(_look, "hist"),

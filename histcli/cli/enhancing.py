@@ -26,11 +26,7 @@ def enhance(kind: type[Method], options: Options) -> int:
     method, pixels = loading.method_and_pixels(kind, options)
     wants_table = _check_table_options(method, options, len(found.sources))
     jobs = plan.plan(
-        found,
-        where,
-        method.name,
-        loading.files_read(options),
-        [options["save_map"]] if options.get("save_map") else [],
+        found, where, method.name, loading.files_read(options), [options["save_map"]] if options.get("save_map") else []
     )
     to_stream = jobs[0].destination == STREAM
     if len(jobs) > 1 and any(job.destination == STREAM for job in jobs):
@@ -39,20 +35,14 @@ def enhance(kind: type[Method], options: Options) -> int:
         raise UsageError("--json and the image cannot share standard output; give -o FILE")
     if to_stream and sys.stdout.isatty():
         raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
-    report = Report(
-        found, Style(options["quiet"], options["json"], options["chart"], to_stream or options["json"])
-    )
+    report = Report(found, Style(options["quiet"], options["json"], options["chart"], to_stream or options["json"]))
     encoding = Encoding(options["quality"], options["depth"], options["strip"])
-    task = Enhance(
-        pixels, loading.mask(options), loading.max_pixels(options), method, encoding, where.in_place
-    )
+    task = Enhance(pixels, loading.mask(options), loading.max_pixels(options), method, encoding, where.in_place)
     task = replace(task, measure=report.draws or options["json"], keep_tables=wants_table)
 
     if options["dry_run"]:
         for job in jobs:
-            report.enhanced(
-                job, Outcome("skipped", remarks=[] if job.skipped else ["dry run: nothing was written"])
-            )
+            report.enhanced(job, Outcome("skipped", remarks=[] if job.skipped else ["dry run: nothing was written"]))
         return report.finish(dry_run=sum(not job.skipped for job in jobs))
     if options.get("shared"):
         task = _with_shared_table(task, jobs, options, report)
@@ -72,9 +62,7 @@ def _check_table_options(method: Method, options: Options, count: int) -> bool:
     """Whether the table of a single image is wanted."""
     flags = [f"--{name.replace('_', '-')}" for name in ("explain", "save_map", "shared") if options.get(name)]
     if flags and settings.is_gapless(method):
-        raise UsageError(
-            f"{flags[0]} needs a table, and --method {options['method']} has none; choose another method"
-        )
+        raise UsageError(f"{flags[0]} needs a table, and --method {options['method']} has none; choose another method")
     if options.get("save_map") == STREAM:
         raise UsageError("--save-map needs a file name")
     if flags and count > 1 and not options.get("shared"):

@@ -31,17 +31,13 @@ class Command(click.Command):
 
 class Group(click.Group):
     def __init__(self, sections: dict[str, list[Command]], **details: Any) -> None:
-        super().__init__(
-            "histcli", [command for commands in sections.values() for command in commands], **details
-        )
+        super().__init__("histcli", [command for commands in sections.values() for command in commands], **details)
         self.sections = sections
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for name, commands in self.sections.items():
             with formatter.section(name):
-                formatter.write_dl(
-                    [(f"{command.name:8}", command.get_short_help_str(70)) for command in commands]
-                )
+                formatter.write_dl([(f"{command.name:8}", command.get_short_help_str(70)) for command in commands])
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

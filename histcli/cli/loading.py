@@ -60,13 +60,9 @@ def method_and_pixels(kind: type[Method], options: Options) -> tuple[Method, Pix
 
 
 def _target(options: Options) -> Target | None:
-    checks.at_most_one(
-        {f"--{name}": options.get(name) is not None for name in ("reference", "histogram", "shape")}
-    )
+    checks.at_most_one({f"--{name}": options.get(name) is not None for name in ("reference", "histogram", "shape")})
     if options.get("reference") is not None:
-        return Reference(
-            _load("reference", options, lambda path: reading.read(path, max_pixels(options))).pages
-        )
+        return Reference(_load("reference", options, lambda path: reading.read(path, max_pixels(options))).pages)
     if options.get("histogram") is not None:
         from histcli.files import histogram_file
 

@@ -37,9 +37,7 @@ _PREVIEW_SIDE = 128
 
 def hist(options: Options) -> int:
     checks.at_most_one({"--csv": options["csv"], "--json": options["json"]})
-    unwanted = (
-        [] if options["fail_on"] is None else [kind.strip().lower() for kind in options["fail_on"].split(",")]
-    )
+    unwanted = [] if options["fail_on"] is None else [kind.strip().lower() for kind in options["fail_on"].split(",")]
     for kind in unwanted:
         checks.choice("--fail-on", kind, KINDS)
     found = inputs.gather(options["inputs"], options["files_from"], options["recursive"])
@@ -47,18 +45,14 @@ def hist(options: Options) -> int:
     if len(found.sources) > 1 and (plot or options["csv"]):
         raise UsageError(f"{'--plot' if plot else '--csv'} takes one image; for several, use --json")
     plot_format = (
-        _claim_sheet(plot, "--plot", found.sources[0], loading.files_read(options), options["force"])
-        if plot
-        else None
+        _claim_sheet(plot, "--plot", found.sources[0], loading.files_read(options), options["force"]) if plot else None
     )
     taken = options["json"] or options["csv"] or plot == STREAM
     if plot == STREAM and (options["json"] or options["csv"]):
         raise UsageError("--plot - cannot share standard output with --json or --csv")
     report = Report(found, Style(options["quiet"], options["json"], options["chart"], taken))
     view = View(options["normalized"], options["cumulative"], options["log"])
-    every_channel = bool(
-        options["json"] or plot or (report.draws and (options["chart"] or not found.several))
-    )
+    every_channel = bool(options["json"] or plot or (report.draws and (options["chart"] or not found.several)))
     task = Survey(
         settings.build(Pixels, options),
         loading.mask(options),
@@ -75,9 +69,7 @@ def hist(options: Options) -> int:
         if plot_format:
             from histcli.display import sheets
 
-            _write_sheet(
-                sheets.plot(os.path.basename(job.source.path), outcome.channels, view), plot, plot_format
-            )
+            _write_sheet(sheets.plot(os.path.basename(job.source.path), outcome.channels, view), plot, plot_format)
         if (kind := diagnosis.statistics(survey.main_histogram(outcome.channels)).kind) in unwanted:
             streams.message("error", f"{job.source.path}: it is {kind} (--fail-on)")
             matched.append(kind)
@@ -91,17 +83,13 @@ def compare(options: Options) -> int:
 
     source = _one_source(options)
     tries = [(text, *_parse_try(text, options)) for text in options["tries"]]
-    also_read = [
-        path for each in [options, *(given for _, _, given in tries)] for path in loading.files_read(each)
-    ]
+    also_read = [path for each in [options, *(given for _, _, given in tries)] for path in loading.files_read(each)]
     sheet_format = _claim_sheet(options["output"], "-o", source, also_read, options["force"])
     common, common_mask = settings.build(Pixels, options), loading.mask(options)
     document = _read(source, options)
     page = document.pages[0]
     tries = tries or [(text, *_parse_try(text, options)) for text in _main_methods(page)]
-    loaded = [
-        (text, *loading.method_and_pixels(kind, given), loading.mask(given)) for text, kind, given in tries
-    ]
+    loaded = [(text, *loading.method_and_pixels(kind, given), loading.mask(given)) for text, kind, given in tries]
 
     def panel(label: str, shown: Page, levels: int | None) -> sheets.Panel:
         histogram = survey.main_histogram(
@@ -137,8 +125,7 @@ def split(options: Options) -> int:
             levels=2 if page.color.dtype.kind == "b" else page.levels,
         )
         running.write(
-            path,
-            fit.encode(Document(catalog.PNM, [upright]), catalog.PNG, Encoding(depth=8 * plane.itemsize)),
+            path, fit.encode(Document(catalog.PNM, [upright]), catalog.PNG, Encoding(depth=8 * plane.itemsize))
         )
     _tell(source, list(components), document, options)
     return 0
@@ -158,9 +145,7 @@ def _main_methods(page: Page) -> list[str]:
 def _parse_try(text: str, options: Options) -> tuple[type[settings.Method], Options]:
     """A --try, through its command's own options. It inherits those given to `compare`."""
     try:
-        name, *arguments = [word for at, word in enumerate(shlex.split(text)) if at or word != "histcli"] or [
-            ""
-        ]
+        name, *arguments = [word for at, word in enumerate(shlex.split(text)) if at or word != "histcli"] or [""]
         if name not in commands.METHODS:
             raise UsageError(f"it must start with one of {', '.join(commands.METHODS)}")
         allowed: list[click.Parameter] = [
@@ -169,9 +154,7 @@ def _parse_try(text: str, options: Options) -> tuple[type[settings.Method], Opti
             if isinstance(option, Option)
             and (option.section in ("Method", "Target") or option in shared_options.PIXELS)
         ]
-        given = (
-            click.Command(name, params=allowed, add_help_option=False).make_context(name, arguments).params
-        )
+        given = click.Command(name, params=allowed, add_help_option=False).make_context(name, arguments).params
         merged = {**options, **{key: value for key, value in given.items() if value is not None}}
         settings.build(Pixels, merged)
     except (ValueError, click.UsageError) as error:
@@ -217,6 +200,4 @@ def _tell(source: Source, written: list[str], document: Document, options: Optio
     if len(document.pages) > 1:
         streams.message("note", f"{source.path}: only the first of its {len(document.pages)} pages was used")
     if not options["quiet"] and written != [STREAM]:
-        streams.write(
-            sys.stdout, "".join(streams.printable(f"{source.path} → {path}") + "\n" for path in written)
-        )
+        streams.write(sys.stdout, "".join(streams.printable(f"{source.path} → {path}") + "\n" for path in written))

@@ -62,9 +62,7 @@ def run() -> NoReturn:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # BLAS is never used, and its threads take time to start
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # BLAS is never used, and its threads take time to start
     gc.set_threshold(100_000)  # importing makes many objects and no garbage
     try:
         status = main()

@@ -12,15 +12,8 @@ PATH = click.Path(readable=False)
 
 
 class _Number(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    def __init__(
-        self, kind: type[int] | type[float], low: int | None = None, high: int | None = None
-    ) -> None:
-        self.name, self.kind, self.low, self.high = (
-            "whole number" if kind is int else "number",
-            kind,
-            low,
-            high,
-        )
+    def __init__(self, kind: type[int] | type[float], low: int | None = None, high: int | None = None) -> None:
+        self.name, self.kind, self.low, self.high = ("whole number" if kind is int else "number", kind, low, high)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
@@ -45,12 +38,7 @@ def number(flags: str, metavar: str, help: str, section: str = "Method") -> Opti
 
 
 def whole(
-    flags: str,
-    metavar: str,
-    help: str,
-    section: str = "Method",
-    low: int | None = None,
-    high: int | None = None,
+    flags: str, metavar: str, help: str, section: str = "Method", low: int | None = None, high: int | None = None
 ) -> Option:
     return Option(flags, help, section, type=_Number(int, low, high), metavar=metavar)
 
@@ -61,9 +49,7 @@ def path(flags: str, metavar: str, help: str, section: str, required: bool = Fal
 
 def choice(flags: str, choices: tuple[str, ...], default: str, help: str, section: str = "Method") -> Option:
     listed = ", ".join(f"{each} (default)" if each == default else each for each in choices)
-    return Option(
-        flags, f"{help}: {listed}", section, type=click.Choice(choices, case_sensitive=False), metavar="NAME"
-    )
+    return Option(flags, f"{help}: {listed}", section, type=click.Choice(choices, case_sensitive=False), metavar="NAME")
 
 
 INPUTS = click.Argument(["inputs"], nargs=-1, type=PATH, metavar="INPUT...")
@@ -90,9 +76,7 @@ SHARED = flag("--shared", "One table for all inputs and pages", "Table")
 def adaptive(kind: type[Adaptive]) -> list[Option]:
     return [
         number(
-            "--clip-limit",
-            "C",
-            f"Cut bins at C times their mean height; 0 is no limit (default {kind.clip_limit:g})",
+            "--clip-limit", "C", f"Cut bins at C times their mean height; 0 is no limit (default {kind.clip_limit:g})"
         ),
         whole("--bins", "N", f"Bins that the clip limit refers to (default {kind.bins})"),
         choice("--range", kind.RANGES, kind.range, "What they span"),
@@ -116,11 +100,7 @@ ENCODING = [
     Option("--format", "png, jpg, tif, webp... (default: as the input)", "Encoding", metavar="EXT"),
     whole("--quality", "Q", f"JPEG, WebP and AVIF, 1 to 100 (default {DEFAULT_QUALITY})", "Encoding", 1, 100),
     Option(
-        "--depth",
-        "Bits per sample (default: as the input)",
-        "Encoding",
-        type=click.Choice([8, 16]),
-        metavar="8|16",
+        "--depth", "Bits per sample (default: as the input)", "Encoding", type=click.Choice([8, 16]), metavar="8|16"
     ),
     flag("--strip", "Drop all metadata but what display needs", "Encoding"),
 ]

@@ -15,12 +15,7 @@ from histcli.files.document import Pieces
 
 
 def each_outcome(
-    label: str,
-    task: Task,
-    jobs: Sequence[Job],
-    options: Options,
-    report: Report,
-    take: Callable[[Job, Outcome], None],
+    label: str, task: Task, jobs: Sequence[Job], options: Options, report: Report, take: Callable[[Job, Outcome], None]
 ) -> None:
     memory.keep_freed_memory()
     work = run.Work(options.get("jobs"), options.get("cluster"))

@@ -16,9 +16,7 @@ _XYZ_D50 = np.array(
     [[0.4360747, 0.3850649, 0.1430804], [0.2225045, 0.7168786, 0.0606169], [0.0139322, 0.0971045, 0.7141733]]
 )
 _WHITE = _XYZ_D65.sum(axis=1)
-_WHITE_UV = np.array([4 * _WHITE[0], 9 * _WHITE[1]])[:, None, None] / (
-    _WHITE[0] + 15 * _WHITE[1] + 3 * _WHITE[2]
-)
+_WHITE_UV = np.array([4 * _WHITE[0], 9 * _WHITE[1]])[:, None, None] / (_WHITE[0] + 15 * _WHITE[1] + 3 * _WHITE[2])
 _KNEE = 6 / 29
 
 

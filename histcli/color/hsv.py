@@ -12,9 +12,7 @@ def split(rgb: Array) -> Array:
     chroma = value - rgb.min(axis=0)
     step = np.maximum(chroma, TINY)
     sixths = np.where(
-        value == red,
-        (green - blue) / step,
-        np.where(value == green, 2 + (blue - red) / step, 4 + (red - green) / step),
+        value == red, (green - blue) / step, np.where(value == green, 2 + (blue - red) / step, 4 + (red - green) / step)
     )
     return np.stack([sixths / 6 % 1, chroma / np.maximum(value, TINY), value])
 

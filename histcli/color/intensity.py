@@ -3,6 +3,8 @@
 Strips here are (rows, columns, 3) arrays of levels. The result equals `hsi.with_intensity`, rounded.
 """
 
+from typing import Any
+
 import numpy as np
 
 from histcli.kernels.arrays import Array
@@ -25,15 +27,14 @@ def split(strip: Array) -> Array:
 def merge(strip: Array, old: Array, new: Array, levels: int, offset: float, out: Array) -> None:
     """Write the strip with its intensity moved from the levels `old` to `new`; `offset` is in levels."""
     # A true result is a fraction at least twice `margin` from a half, and the float's error is below `margin`.
+    real: Any
     real, margin = (np.float32, 3e-4) if strip.itemsize == 1 else (np.float64, 1e-8)
     channels = [np.ascontiguousarray(strip[..., channel]) for channel in range(3)]
     total = _total(strip)
     # All in units of three levels, where the unrounded mean is whole. A pixel that keeps its level keeps its mean.
     wanted = np.multiply(new, 3, dtype=total.dtype)
     wanted += (total - wanted) * (new == old)
-    headroom = np.multiply(
-        np.maximum(np.maximum(channels[0], channels[1]), channels[2]), 3, dtype=total.dtype
-    )
+    headroom = np.multiply(np.maximum(np.maximum(channels[0], channels[1]), channels[2]), 3, dtype=total.dtype)
     headroom -= total
 
     before, after = total.astype(real), wanted.astype(real)

@@ -49,11 +49,7 @@ class Bars:
         ]
 
     def label(self, value: float) -> str:
-        return (
-            f"{value:.4g}"
-            if self.histogram.scale.continuous and not 1e4 <= abs(value) < 1e7
-            else f"{value:.0f}"
-        )
+        return f"{value:.4g}" if self.histogram.scale.continuous and not 1e4 <= abs(value) < 1e7 else f"{value:.0f}"
 
     @property
     def tower(self) -> str | None:
@@ -74,19 +70,13 @@ def bars_of(histogram: Histogram, most: int, view: View, zoom: bool = True) -> B
     starts = np.arange(first, last + 1, per_bar)
     ends = np.minimum(starts + per_bar, last + 1)
     running = np.concatenate([[0], np.cumsum(counts)])
-    values = (
-        running[ends].astype(float)
-        if view.cumulative
-        else (running[ends] - running[starts]) / (ends - starts)
-    )
+    values = running[ends].astype(float) if view.cumulative else (running[ends] - running[starts]) / (ends - starts)
     top = float(values.max()) or 1.0
     present = np.sort(values[values > 0])
     if not (view.log or view.cumulative) and len(present) >= 5:
         usual = present[-1 - max(1, len(present) // 16)]
         top = _HEADROOM * float(present[present <= _TOWER * usual][-1]) if top > _TOWER * usual else top
-    heights, middle = (
-        (np.log1p(values) / np.log1p(top), np.sqrt(1 + top) - 1) if view.log else (values / top, top / 2)
-    )
+    heights, middle = (np.log1p(values) / np.log1p(top), np.sqrt(1 + top) - 1) if view.log else (values / top, top / 2)
     total = max(1, histogram.total) if view.normalized else 1
     return Bars(heights, top / total, middle / total, first, last, per_bar, histogram)
 
@@ -105,10 +95,4 @@ def short(number: float) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if number >= size * 0.9995:
             return f"{number / size:.3g}{suffix}"
-    return (
-        f"{number:.3g}"
-        if number >= 0.01 or not number
-        else f"{number:.4f}"
-        if number >= 0.001
-        else f"{number:.0e}"
-    )
+    return f"{number:.3g}" if number >= 0.01 or not number else f"{number:.4f}" if number >= 0.001 else f"{number:.0e}"

@@ -13,7 +13,7 @@ from histcli.methods.diagnosis import statistics
 from histcli.methods.scale import Histogram
 
 _BLOCKS, _ASCII_BLOCKS = " ▁▂▃▄▅▆▇█", " ...:::##"
-_FRAME, _ASCII_FRAME = "│┤└─┬▲", "|++-+^"
+_FRAME, _ASCII_FRAME = list("│┤└─┬▲"), list("|++-+^")
 _LABELS = 6
 _GAP = 3
 _GOOD_WIDTH, _WIDEST = _LABELS + 1 + 52, _LABELS + 1 + 128
@@ -34,9 +34,7 @@ def charts(screen: Screen, histograms: Mapping[str, Histogram], view: View, heig
     return lines
 
 
-def _chart(
-    screen: Screen, title: str, histogram: Histogram, view: View, width: int, height: int
-) -> list[Text]:
+def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: int, height: int) -> list[Text]:
     room = width - _LABELS - 1
     bars = bars_of(histogram, room, view)
     pitch = min(room // len(bars.heights), 8)
@@ -47,9 +45,7 @@ def _chart(
     eighths = np.maximum(np.rint(bars.heights * height * 8), bars.heights > 0).astype(int).tolist()
     towers = (bars.heights > 1).tolist()
     solid = pitch - (pitch > 2)
-    shades = [
-        palette.shade(title, bar * _SHADES // len(eighths) / (_SHADES - 1)) for bar in range(len(eighths))
-    ]
+    shades = [palette.shade(title, bar * _SHADES // len(eighths) / (_SHADES - 1)) for bar in range(len(eighths))]
 
     summary = statistics(histogram)
     heading = [Text(title.capitalize(), f"bold {palette.shade(title, 0.6)}")]
@@ -94,9 +90,7 @@ def _axis(bars: Bars, pitch: int, solid: int, floor: str, tick: str) -> tuple[st
     longest = max(len(label) for _, label in bars.ticks(9))
     one_level_each = bars.levels_per_bar == 1 and pitch > longest
     rule, labels = [floor] * length, ""
-    for place, label in bars.ticks(
-        len(bars.heights) if one_level_each else min(9, length // (longest + 4) + 1)
-    ):
+    for place, label in bars.ticks(len(bars.heights) if one_level_each else min(9, length // (longest + 4) + 1)):
         column = int(place) * pitch + (solid - 1) // 2
         start = max(0, min(column - (len(label) - 1) // 2, length - len(label)))
         if not labels or start > len(labels):
@@ -109,6 +103,5 @@ def sparkline(screen: Screen, title: str, histogram: Histogram, width: int) -> T
     eighths = np.maximum(np.rint(np.minimum(heights, 1) * 8), heights > 0).astype(int).tolist()
     blocks = _BLOCKS if screen.unicode else " _.-:=+*#"
     return Text(
-        "".join(blocks[level] * (width // len(eighths)) for level in eighths).ljust(width),
-        palette.shade(title, 0.6),
+        "".join(blocks[level] * (width // len(eighths)) for level in eighths).ljust(width), palette.shade(title, 0.6)
     )

@@ -34,9 +34,7 @@ def lines(screen: Screen, method: Method, working: Working) -> list[Text]:
     top = scale.levels - 1
     found = [
         Text(),
-        *screen.paragraph(
-            f"{method.name} on {histogram.label}: L = {scale.levels} levels, N = {total} pixels", "bold"
-        ),
+        *screen.paragraph(f"{method.name} on {histogram.label}: L = {scale.levels} levels, N = {total} pixels", "bold"),
     ]
     if working.unchanged:
         return found + screen.paragraph(f"There is no working: {working.unchanged}.")
@@ -68,9 +66,7 @@ def lines(screen: Screen, method: Method, working: Working) -> list[Text]:
         ]
         found += _table(screen, f"2. Equalize the target: v = round({top} × G).", target, weights)
         link = (
-            _Column("midpoint", "mid", tables.midpoint_share(counts), ".4f")
-            if method.method == "midpoint"
-            else rounded
+            _Column("midpoint", "mid", tables.midpoint_share(counts), ".4f") if method.method == "midpoint" else rounded
         )
         return found + _table(
             screen,
@@ -80,9 +76,7 @@ def lines(screen: Screen, method: Method, working: Working) -> list[Text]:
         )
     formula, scaled = _scaled(method, working, cdf)
     if scale.continuous and not isinstance(method, Equalize):
-        return found + _table(
-            screen, formula, [*columns, _Column("new value", "s", scaled, value_form)], counts
-        )
+        return found + _table(screen, formula, [*columns, _Column("new value", "s", scaled, value_form)], counts)
     columns += [_Column("scaled", "scaled", scaled, ".2f"), _Column("new level", "s", new, value_form)]
     return found + _table(screen, formula, columns, counts)
 
@@ -94,25 +88,19 @@ def _scaled(method: Method, working: Working, cdf: Array) -> tuple[str, Array]:
     if isinstance(method, Curve):
         exponent = f"x^{method.power:g}" if method.power else f"x^(1/{method.gamma or 1:g})"
         curve = (
-            f"log(1 + r) / log({top + 1})"
-            if method.log
-            else f"({top + 1}^x - 1) / {top}"
-            if method.exp
-            else exponent
+            f"log(1 + r) / log({top + 1})" if method.log else f"({top + 1}^x - 1) / {top}" if method.exp else exponent
         )
         gain = f"{method.gain:g} × " * (method.gain != 1)
-        return f"s = {top} × min(1, {gain}{curve}), with x = r / {top}", tonemap.curve(
-            method, histogram.values, scale
-        )
+        return f"s = {top} × min(1, {gain}{curve}), with x = r / {top}", tonemap.curve(method, histogram.values, scale)
     if working.source and working.ends:
         (low, high), (black, white) = working.source, working.ends
         formula = f"s = ({white:g} - {black:g}) / ({high:g} - {low:g}) × (r - {low:g}) + {black:g}"
         return formula, tables.linear(histogram.values, working.source, working.ends)
     if isinstance(method, Equalize) and method.method == "full-range":
         lowest = cdf[np.flatnonzero(histogram.counts)[0]]
-        return f"s = round({top} × (CDF - {lowest:.4f}) / (1 - {lowest:.4f}))", top * np.maximum(
-            cdf - lowest, 0
-        ) / (1 - lowest)
+        return f"s = round({top} × (CDF - {lowest:.4f}) / (1 - {lowest:.4f}))", top * np.maximum(cdf - lowest, 0) / (
+            1 - lowest
+        )
     return f"s = round({top} × CDF)", top * cdf
 
 
@@ -124,18 +112,13 @@ def _rows(weights: Array) -> Array:
     if len(present) <= _MOST_ROWS:
         return present
     by_share = tables.level_reaching(tables.cumulative_share(weights), np.linspace(0, 1, 17))
-    return np.array(
-        sorted({*by_share.tolist(), *present[np.linspace(0, len(present) - 1, 9).astype(int)].tolist()})
-    )
+    return np.array(sorted({*by_share.tolist(), *present[np.linspace(0, len(present) - 1, 9).astype(int)].tolist()}))
 
 
 def _table(screen: Screen, caption: str, columns: list[_Column], weights: Array) -> list[Text]:
     rows = _rows(weights)
     cells = [[_cell(value, column.form) for value in column.values[rows].tolist()] for column in columns]
-    for gap, headings in (
-        ("  ", [column.heading for column in columns]),
-        (" ", [column.symbol for column in columns]),
-    ):
+    for gap, headings in (("  ", [column.heading for column in columns]), (" ", [column.symbol for column in columns])):
         widths = [max(map(len, [heading, *values])) for heading, values in zip(headings, cells, strict=True)]
         length = sum(widths) + len(gap) * (len(widths) - 1)
         if length <= screen.width:
@@ -152,13 +135,11 @@ def _table(screen: Screen, caption: str, columns: list[_Column], weights: Array)
         Text(("─" if screen.unicode else "-") * length, "dim"),
     ]
     found += [
-        line(texts, "" if weights[row] else "dim")
-        for row, texts in zip(rows, zip(*cells, strict=True), strict=True)
+        line(texts, "" if weights[row] else "dim") for row, texts in zip(rows, zip(*cells, strict=True), strict=True)
     ]
     if len(rows) < len(weights):
         found += screen.paragraph(
-            f"{len(rows)} of the {np.count_nonzero(weights)} levels in use; --save-map writes them all.",
-            "dim",
+            f"{len(rows)} of the {np.count_nonzero(weights)} levels in use; --save-map writes them all.", "dim"
         )
     return found
 

@@ -47,8 +47,7 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
             line = Text.assemble(line, charts.sparkline(screen, "before", main, width), "  ")
     elif with_sparklines and outcome.before and outcome.after:
         before, after = (
-            charts.sparkline(screen, *pair, width)
-            for pair in (("before", outcome.before), ("after", outcome.after))
+            charts.sparkline(screen, *pair, width) for pair in (("before", outcome.before), ("after", outcome.after))
         )
         line = Text.assemble(line, before, (screen.plain(" → "), "dim"), after, "  ")
     elif with_sparklines:
@@ -72,11 +71,7 @@ def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts
     lines += [Text(), Text.assemble(("Kind  ", "dim"), (diagnosis.statistics(main).kind or "empty", "bold"))]
     if advice := diagnosis.suggestion(main):
         path = job.source.path
-        command = [
-            advice[0],
-            shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path),
-            *advice[1:],
-        ]
+        command = [advice[0], shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path), *advice[1:]]
         if outcome.levels_given:
             command += ["--levels", str(main.scale.levels)]
         words = [Text("Try  ", "dim"), *(Text(screen.plain(word)) for word in ["histcli", *command])]

@@ -17,6 +17,4 @@ _RAMPS: dict[str, Ramp] = {
 def shade(name: str, place: float) -> str:
     """The colour of a chart's bar, lighter toward the right as the levels are."""
     dark, light = _RAMPS.get(name, _COOL)
-    return "#" + "".join(
-        f"{round(low + (high - low) * place):02x}" for low, high in zip(dark, light, strict=True)
-    )
+    return "#" + "".join(f"{round(low + (high - low) * place):02x}" for low, high in zip(dark, light, strict=True))

@@ -21,12 +21,9 @@ def lines(screen: Screen, picture: Picture) -> list[Text]:
         grays = np.asarray(image.convert("L").resize((columns, rows), resampling)).tolist()
         return [Text("".join(_SHADES[gray * len(_SHADES) // 256] for gray in row)) for row in grays]
     colors = [
-        ["#" + bytes(pixel).hex() for pixel in row]
-        for row in np.asarray(image.resize((columns, 2 * rows), resampling))
+        ["#" + bytes(pixel).hex() for pixel in row] for row in np.asarray(image.resize((columns, 2 * rows), resampling))
     ]
     return [
-        Text.assemble(
-            *(("▀", f"{upper} on {lower}") for upper, lower in zip(*colors[row : row + 2], strict=True))
-        )
+        Text.assemble(*(("▀", f"{upper} on {lower}") for upper, lower in zip(*colors[row : row + 2], strict=True)))
         for row in range(0, 2 * rows, 2)
     ]

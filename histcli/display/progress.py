@@ -57,18 +57,12 @@ class Bar:
             )
             self._progress.add_task(self._label, state="")
         rate = self._done / max(now - self._pass_started, 1e-3)
-        left = (
-            f"{_clock((self._total - self._done) / rate)} left"
-            if rate
-            else f"{_clock(now - self._started)} so far"
-        )
+        left = f"{_clock((self._total - self._done) / rate)} left" if rate else f"{_clock(now - self._started)} so far"
         if self._unit:
             state = f"{self._done}/{self._total}  {rate:.1f} {self._unit}/s  {left}"
         else:
             state = f"{self._done / self._total:.0%}  {min(rate / self._total, 9.99):.0%}/s  {left}"
-        self._progress.update(
-            self._progress.task_ids[0], completed=self._done, total=self._total, state=state
-        )
+        self._progress.update(self._progress.task_ids[0], completed=self._done, total=self._total, state=state)
         console = self._progress.console
         with console.capture() as captured:
             console.print(self._progress.get_renderable(), width=console.width - 1)

@@ -61,9 +61,7 @@ class Report:
     @contextmanager
     def progress(self, label: str) -> Iterator[Bar | None]:
         if not self._style.quiet and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-            self._bar = Bar(
-                label, len(self._inputs.sources), "files" if len(self._inputs.sources) > 1 else ""
-            )
+            self._bar = Bar(label, len(self._inputs.sources), "files" if len(self._inputs.sources) > 1 else "")
         try:
             yield self._bar
         finally:
@@ -143,10 +141,7 @@ class Report:
             parts += [f"{count} {name}" for name, count in counts.items() if count]
             parts += [f"{passed} other file{'s' * (passed > 1)} passed over"] * bool(passed)
             parts += [f"{unentered} subfolder{'s' * (unentered > 1)} not entered (use -r)"] * bool(unentered)
-            lines = [
-                ", ".join(parts)
-                + (f" in {time.monotonic() - self._started:.1f} s" if dry_run is None else "")
-            ]
+            lines = [", ".join(parts) + (f" in {time.monotonic() - self._started:.1f} s" if dry_run is None else "")]
             lines += [f"  failed: {streams.printable(path)}" for path, _ in self.failures]
             streams.write(self._stream, "\n".join(lines) + "\n")
         if not self._inputs.several and self.failures and self.failures[0][1].is_usage_error:

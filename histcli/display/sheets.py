@@ -43,9 +43,7 @@ def _fitted(text: str, size: int, width: int) -> tuple[str, int]:
     return text, size
 
 
-def _heading(
-    draw: ImageDraw.ImageDraw, place: tuple[int, int], text: str, width: int, size: int = 20
-) -> None:
+def _heading(draw: ImageDraw.ImageDraw, place: tuple[int, int], text: str, width: int, size: int = 20) -> None:
     text, size = _fitted(text, size, width)
     draw.text(place, text, _INK, _font(size))
 
@@ -70,10 +68,7 @@ def comparison(panels: Sequence[Panel]) -> Image.Image:
     zoom = PANEL_SIDE / max(source_width, source_height)
     size = max(1, round(source_width * zoom)), max(1, round(source_height * zoom))
     chart_height = 110
-    step_across, step_down = (
-        PANEL_SIDE + _MARGIN,
-        _HEADING + size[1] + 20 + chart_height + _UNDER_BARS + _MARGIN,
-    )
+    step_across, step_down = (PANEL_SIDE + _MARGIN, _HEADING + size[1] + 20 + chart_height + _UNDER_BARS + _MARGIN)
     image = Image.new(
         "RGB", (_MARGIN + across * step_across, _MARGIN + math.ceil(len(panels) / across) * step_down), _PAPER
     )
@@ -87,9 +82,7 @@ def comparison(panels: Sequence[Panel]) -> Image.Image:
             (left + (PANEL_SIDE - size[0]) // 2, top + _HEADING),
         )
         corner = left, top + _HEADING + size[1] + 20
-        _chart(
-            draw, corner, PANEL_SIDE, chart_height, "after" if number else "before", panel.histogram, View()
-        )
+        _chart(draw, corner, PANEL_SIDE, chart_height, "after" if number else "before", panel.histogram, View())
     return image
 
 
@@ -121,21 +114,10 @@ def _chart(
     for place, label in bars.ticks(16 if len(bars.heights) <= 16 else 9):
         x = left + place * pitch
         draw.line((x, bottom, x, bottom + 4), _FAINT)
-        draw.text(
-            (min(x, left + room + 6 - font.getlength(label) / 2), bottom + 8),
-            label,
-            _FAINT,
-            font,
-            anchor="mt",
-        )
+        draw.text((min(x, left + room + 6 - font.getlength(label) / 2), bottom + 8), label, _FAINT, font, anchor="mt")
     draw.text((left - 16, bottom + 8), "level", _FAINT, font, anchor="rt")
     summary = statistics(histogram)
     if summary.kind:
-        figures = [
-            summary.kind,
-            f"mean {summary.mean:.5g}",
-            f"std {summary.std:.4g}",
-            f"entropy {summary.entropy:.2f}",
-        ]
+        figures = [summary.kind, f"mean {summary.mean:.5g}", f"std {summary.std:.4g}", f"entropy {summary.entropy:.2f}"]
         text, size = _fitted("    ".join(figures + [f"cut: {bars.tower}"] * bool(bars.tower)), 14, room)
         draw.text((left, bottom + 28), text, _INK, _font(size))

@@ -46,7 +46,8 @@ def write(stream: TextIO, text: str) -> None:
 
 def write_image(pieces: Iterable[bytes | memoryview]) -> None:
     try:
-        for piece in map(memoryview, pieces):
+        for whole in pieces:
+            piece = memoryview(whole)
             while piece:  # an unbuffered stream may take only a part
                 piece = piece[sys.stdout.buffer.write(piece) :]
         sys.stdout.buffer.flush()

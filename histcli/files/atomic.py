@@ -17,9 +17,7 @@ def stage(staging: str, pieces: Iterable[bytes | memoryview], *, durable: bool =
     discard(staging)
     try:
         descriptor = os.open(
-            staging,
-            os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0),
-            0o600 if durable else 0o666,
+            staging, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600 if durable else 0o666
         )
         with open(descriptor, "wb") as file:
             file.writelines(pieces)

@@ -11,9 +11,7 @@ def parse(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
     while position + 8 <= len(data):
         size, kind = struct.unpack_from(">I4s", data, position)
         header = 16 if size == 1 else 8
-        size = (
-            int.from_bytes(data[position + 8 : position + 16]) if size == 1 else size or len(data) - position
-        )
+        size = int.from_bytes(data[position + 8 : position + 16]) if size == 1 else size or len(data) - position
         if not header <= size <= len(data) - position:
             raise HistError("damaged or truncated file: it ends inside a box")
         yield kind, data[position + header : position + size]

@@ -31,12 +31,7 @@ class Format:
 
 PNG = Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", deepest=16, animation=True)
 JPEG = Format(
-    "JPEG",
-    "jpeg",
-    (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
-    rb"\xff\xd8\xff",
-    alpha=False,
-    longest_side=65500,
+    "JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff", alpha=False, longest_side=65500
 )
 TIFF = Format("TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", deepest=64, pages=True)
 WEBP = Format(
@@ -59,24 +54,11 @@ AVIF = Format(
     longest_side=32768,
 )
 GIF = Format(
-    "GIF",
-    "gif",
-    (".gif",),
-    rb"GIF8[79]a",
-    gray=False,
-    animation=True,
-    metadata=("ICC", "XMP"),
-    longest_side=65535,
+    "GIF", "gif", (".gif",), rb"GIF8[79]a", gray=False, animation=True, metadata=("ICC", "XMP"), longest_side=65535
 )
-BMP = Format(
-    "BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", metadata=("ICC", "DPI")
-)
-JPEG2000 = Format(
-    "JPEG 2000", "jpeg2000", (".jp2", ".j2k"), rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", deepest=16
-)
-PNM = Format(
-    "PNM", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6][\s#]", deepest=16, alpha=False, metadata=()
-)
+BMP = Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", metadata=("ICC", "DPI"))
+JPEG2000 = Format("JPEG 2000", "jpeg2000", (".jp2", ".j2k"), rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", deepest=16)
+PNM = Format("PNM", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6][\s#]", deepest=16, alpha=False, metadata=())
 HEIC = Format("HEIC", "heic", (".heic", ".heif"), rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", writable=False)
 DICOM = Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM", writable=False)
 
@@ -123,9 +105,7 @@ def by_extension(path: str) -> Format | None:
 def for_writing(extension: str, flag: str) -> Format:
     found = _BY_EXTENSION.get(extension)
     if found is None or not found.writable:
-        problem = (
-            f"{found.name} is read only" if found else f"'{extension}' is not a format that can be written"
-        )
+        problem = f"{found.name} is read only" if found else f"'{extension}' is not a format that can be written"
         raise UsageError(f"{flag}: {problem}; use png, jpg, tif, webp, avif, gif, bmp, jp2, pgm or ppm")
     return found
 
@@ -139,9 +119,7 @@ def by_content(head: bytes) -> Format:
     for signature, name in _REFUSED.items():
         if re.match(signature, head, re.DOTALL):
             raise HistError(f"{name} files are not supported; convert it to TIFF or PNG first")
-    raise HistError(
-        f"not an image in a supported format ({', '.join(each.name for each in FORMATS[1:])}, DICOM)"
-    )
+    raise HistError(f"not an image in a supported format ({', '.join(each.name for each in FORMATS[1:])}, DICOM)")
 
 
 class PixelBudget:

@@ -29,9 +29,7 @@ def settle(page: Page, document: Document) -> Page:
             if (second := next(offsets, None)) is not None:
                 block = _without_thumbnail(reader, first, second)
                 document.note(STALE_THUMBNAIL)
-    return replace(
-        page, metadata=replace(page.metadata, exif=block), orientation=turn if 1 <= turn <= 8 else 1
-    )
+    return replace(page, metadata=replace(page.metadata, exif=block), orientation=turn if 1 <= turn <= 8 else 1)
 
 
 def _without_thumbnail(reader: ifd.Reader, first: int, second: int) -> bytes:

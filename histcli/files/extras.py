@@ -11,6 +11,4 @@ def require(module: str, purpose: str, extra: str = "formats") -> Any:
         return importlib.import_module(module)
     except ImportError:
         command = f'pip install ".[{extra}]"'
-        raise HistError(
-            f"{purpose} needs the extra histcli[{extra}]: in a clone of histcli, run {command}"
-        ) from None
+        raise HistError(f"{purpose} needs the extra histcli[{extra}]: in a clone of histcli, run {command}") from None

@@ -21,14 +21,8 @@ from histcli.methods.settings import Range
 def encode(document: Document, target: Format, encoding: Encoding) -> Pieces:
     """The file's bytes. Notes and losses are added to the document."""
     pages = _fit_pages(document, target)
-    fitted = replace(
-        document, format=target, pages=[_fit_page(page, document, target, encoding) for page in pages]
-    )
-    if (
-        document.format is not target
-        and catalog.GIF in (document.format, target)
-        and document.loop in (None, 1)
-    ):
+    fitted = replace(document, format=target, pages=[_fit_page(page, document, target, encoding) for page in pages])
+    if document.format is not target and catalog.GIF in (document.format, target) and document.loop in (None, 1):
         fitted.loop = None if target is catalog.GIF else 1  # a GIF plays once by having no count
     if encoding.quality and target not in (catalog.JPEG, catalog.WEBP, catalog.AVIF):
         document.note(f"--quality has no effect on {target.name}")
@@ -46,9 +40,7 @@ def _fit_pages(document: Document, target: Format) -> list[Page]:
         return [page for page in pages if page.duration is not None]
     if not target.pages:
         unit, formats = ("frames", "gif, webp, png or tif") if document.animated else ("pages", "tif")
-        raise HistError(
-            f"it has {len(pages)} {unit}, but {target.name} holds one page; write it as {formats}"
-        )
+        raise HistError(f"it has {len(pages)} {unit}, but {target.name} holds one page; write it as {formats}")
     if document.animated:
         document.note(f"{target.name} cannot hold the frames' timing")
     return pages
@@ -56,9 +48,7 @@ def _fit_pages(document: Document, target: Format) -> list[Page]:
 
 def _fit_page(page: Page, document: Document, target: Format, encoding: Encoding) -> Page:
     if max(page.color.shape[:2]) > target.longest_side:
-        raise HistError(
-            f"{target.name} holds at most {target.longest_side} pixels a side; write it as png or tif"
-        )
+        raise HistError(f"{target.name} holds at most {target.longest_side} pixels a side; write it as png or tif")
     if document.format is not target:
         page = _leave_format(page, document, target)
     page = _fit_depth(page, document, target, encoding)
@@ -101,9 +91,7 @@ def _leave_format(page: Page, document: Document, target: Format) -> Page:
 def _fit_depth(page: Page, document: Document, target: Format, encoding: Encoding) -> Page:
     dtype = page.color.dtype
     if encoding.depth is None:
-        packs_bits = dtype.kind == "b" and (
-            target in (catalog.PNG, catalog.TIFF) or encoding.extension == ".pbm"
-        )
+        packs_bits = dtype.kind == "b" and (target in (catalog.PNG, catalog.TIFF) or encoding.extension == ".pbm")
         if document.format is target or packs_bits or (target is catalog.TIFF and not page.levels):
             return page
     bits = encoding.depth or (16 if page.color.itemsize > 1 else 8)
@@ -117,23 +105,15 @@ def _fit_depth(page: Page, document: Document, target: Format, encoding: Encodin
 
     valid = counted_pixels(replace(page, alpha=None, coverage=None), None, page.nodata)
     scale = scale_of(page.color, valid, page.levels, None)
-    kind = (
-        f"{scale.levels} levels"
-        if page.levels
-        else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
-    )
-    document.note(
-        f"its {kind} ({scale.limits[0]:g} to {scale.limits[1]:g}) were scaled to {bits} bits (0 to {top})"
-    )
+    kind = f"{scale.levels} levels" if page.levels else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
+    document.note(f"its {kind} ({scale.limits[0]:g} to {scale.limits[1]:g}) were scaled to {bits} bits (0 to {top})")
     color, alpha, nodata = _rescale(page.color, scale.limits, top), page.alpha, page.nodata
     if alpha is not None:
         alpha = _rescale(alpha, (0, opaque_value(page)), top)
     if nodata is not None and target is catalog.TIFF:
         nodata = top if nodata >= scale.limits[1] else 0
         sample = nodata_sample(page.nodata, dtype)
-        missing = (
-            ~np.isfinite(page.color) if sample is None else (page.color == sample) | ~np.isfinite(page.color)
-        )
+        missing = ~np.isfinite(page.color) if sample is None else (page.color == sample) | ~np.isfinite(page.color)
         color[color == nodata] = abs(nodata - 1)
         color[missing] = nodata
     storage = replace(page.storage, premultiplied=None, color_key=None, palette=False)

@@ -15,9 +15,7 @@ Row = tuple[int, list[str]]
 
 _NUMBER = re.compile(r"[-+]?(?:[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?\s*%?|nan|inf(?:inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_LEVEL_HEADINGS = re.compile(
-    r"(gr[ae]y.?)?(levels?|bins?|index|intensity|values?|r_?k?|z_?k?)", re.IGNORECASE
-)
+_LEVEL_HEADINGS = re.compile(r"(gr[ae]y.?)?(levels?|bins?|index|intensity|values?|r_?k?|z_?k?)", re.IGNORECASE)
 _PLAIN_FORMS = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'", "\x1a": None, "\ufeff": None, "\u200b": None}
 )
@@ -62,20 +60,15 @@ def _json_rows(content: str) -> list[Row]:
     if not isinstance(items, list) or not items:
         raise HistError("JSON must be a list of weights, or of [level, weight] pairs")
     return [
-        (at, [str(cell) for cell in (item if isinstance(item, list) else [item])])
-        for at, item in enumerate(items, 1)
+        (at, [str(cell) for cell in (item if isinstance(item, list) else [item])]) for at, item in enumerate(items, 1)
     ]
 
 
 def _text_rows(lines: list[str]) -> list[Row]:
     numbered = [
-        (at, line)
-        for at, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"') and not re.match(r"\s*#|sep=.$", line)
+        (at, line) for at, line in enumerate(lines, 1) if line.strip(' \t,;|"') and not re.match(r"\s*#|sep=.$", line)
     ]
-    numeric = [line for _, line in numbered if not re.search(r"[^\W\deE]", line)] or [
-        line for _, line in numbered
-    ]
+    numeric = [line for _, line in numbered if not re.search(r"[^\W\deE]", line)] or [line for _, line in numbered]
     bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in numeric]
     delimiter = next((mark for mark in ";\t|" if any(mark in line for line in bare)), ",")
     if (
@@ -89,9 +82,7 @@ def _text_rows(lines: list[str]) -> list[Row]:
     rows = []
     for at, line in numbered:
         try:
-            cells = [
-                cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except csv.Error as error:
             raise HistError(f"line {at}: {error}") from None
         while cells and not cells[-1]:
@@ -114,9 +105,7 @@ def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:
     if len(lines) < 2 or not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
         return False
     wholes = [line.partition(",")[0] for line in lines]
-    return set(wholes) == {"0"} or (
-        len(set(wholes)) < 0.7 * len(wholes) and any("," in line for line in lines)
-    )
+    return set(wholes) == {"0"} or (len(set(wholes)) < 0.7 * len(wholes) and any("," in line for line in lines))
 
 
 def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
@@ -132,7 +121,8 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
         if len(cells) != width or not 1 <= width <= 2:
             found = f"{len(cells)} value{'s' * (len(cells) != 1)}"
             raise HistError(
-                f"{unit} {line} has {found} ({' '.join(cells)[:30]!r}); give one row or column of weights, or level,weight pairs"
+                f"{unit} {line} has {found} ({' '.join(cells)[:30]!r}); "
+                "give one row or column of weights, or level,weight pairs"
             )
     weight_column = (
         0
@@ -149,17 +139,11 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
     by_level: dict[int, float] = {}
     for (line, cells), weight in zip(rows, weights, strict=True):
         cell = cells[weight_column + 1]
-        if not (whole := re.fullmatch(r"\+?(\d{1,5})(?:[.,]0*)?", cell)) and not _is_whole_in_e_notation(
-            cell
-        ):
-            raise HistError(
-                f"{unit} {line}: the level {cell!r} is not a whole number from 0 to {MAX_LEVELS - 1}"
-            )
+        if not (whole := re.fullmatch(r"\+?(\d{1,5})(?:[.,]0*)?", cell)) and not _is_whole_in_e_notation(cell):
+            raise HistError(f"{unit} {line}: the level {cell!r} is not a whole number from 0 to {MAX_LEVELS - 1}")
         level = int(whole[1]) if whole else int(float(cell))
         if level in by_level:
-            raise HistError(
-                f"{unit} {line}: level {level} is listed twice; if the commas are decimal, use points"
-            )
+            raise HistError(f"{unit} {line}: level {level} is listed twice; if the commas are decimal, use points")
         by_level[level] = weight
     if sorted(by_level) == list(range(len(by_level))) and len(by_level) > 1:
         return Weights.of([by_level[level] for level in range(len(by_level))])
@@ -214,6 +198,7 @@ def _decimal_mark(cells: list[tuple[int, str]], unit: str) -> str:
     ):
         line, cell, _ = doubtful
         raise HistError(
-            f"{unit} {line}: {cell} could be a decimal or have a thousands separator; write it without one, or with four decimals"
+            f"{unit} {line}: {cell} could be a decimal or have a thousands separator; "
+            "write it without one, or with four decimals"
         )
     return doubtful[2] if doubtful else "."

@@ -82,9 +82,7 @@ class Layout:
         if tag is None:
             return ()
         code = _CODES[tag.kind]
-        return struct.unpack(
-            f"{self.order}{len(tag.data) // _SIZES[tag.kind] * len(code)}{code[0]}", tag.data
-        )
+        return struct.unpack(f"{self.order}{len(tag.data) // _SIZES[tag.kind] * len(code)}{code[0]}", tag.data)
 
     def number(self, directory: Directory, code: int, default: int = 0) -> int:
         value = next(iter(self.numbers(directory.get(code))), default)

@@ -43,9 +43,7 @@ def parse(data: bytes | memoryview) -> Header:
     if len(frame) < 9:
         raise HistError("damaged JPEG file: it has no frame header")
     bits, height, width = struct.unpack_from(">BHH", frame)
-    return Header(
-        segments, position, bits, width, height, marker & 3 == 2, [divmod(each, 16) for each in frame[7::3]]
-    )
+    return Header(segments, position, bits, width, height, marker & 3 == 2, [divmod(each, 16) for each in frame[7::3]])
 
 
 def pack(marker: int, payload: bytes) -> bytes:

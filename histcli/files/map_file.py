@@ -31,10 +31,7 @@ def dumps(maps: MapSet) -> bytes:
         "saturation": pixels.saturation,
         "strength": pixels.strength,
     }
-    planes = [
-        f"    {json.dumps(key)}: {json.dumps(_plane(each), allow_nan=False)}"
-        for key, each in maps.maps.items()
-    ]
+    planes = [f"    {json.dumps(key)}: {json.dumps(_plane(each), allow_nan=False)}" for key, each in maps.maps.items()]
     lines = [f"  {json.dumps(name)}: {json.dumps(value)}," for name, value in head.items()]
     return "\n".join(["{", *lines, '  "planes": {', ",\n".join(planes), "  }", "}", ""]).encode()
 
@@ -43,12 +40,7 @@ def _plane(tone_map: ToneMap) -> dict[str, Any]:
     scale = tone_map.scale
     if not scale.continuous:
         return {"first": scale.span[0], "table": tone_map.table.tolist()}
-    ranges = {
-        "span": scale.span,
-        "limits": scale.limits,
-        "new_limits": tone_map.limits,
-        "knots": tone_map.knots,
-    }
+    ranges = {"span": scale.span, "limits": scale.limits, "new_limits": tone_map.limits, "knots": tone_map.knots}
     return {**ranges, "table": tone_map.table.tolist()}
 
 
@@ -75,10 +67,7 @@ def parse(content: str) -> MapSet:
         if not maps or np.dtype(str(saved["dtype"])).kind not in "buif":
             raise HistError("it needs a sample type and at least one table")
         return MapSet(
-            str(saved["method"]),
-            saved["dtype"],
-            Pixels(levels if saved["levels_given"] else None, **colour),
-            maps,
+            str(saved["method"]), saved["dtype"], Pixels(levels if saved["levels_given"] else None, **colour), maps
         )
     except KeyError as error:
         raise HistError(f"damaged map: {error} is missing") from None

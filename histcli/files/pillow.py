@@ -43,9 +43,7 @@ def to_image(picture: Picture, *, rgb: bool = False) -> Image.Image:
     """An 8-bit picture, or a 16-bit gray one."""
     bands = [picture.color[..., band] for band in range(picture.bands)]
     bands = bands * 3 if rgb and len(bands) == 1 else bands
-    planes = [
-        Image.fromarray(np.ascontiguousarray(band)) for band in [*bands, picture.alpha] if band is not None
-    ]
+    planes = [Image.fromarray(np.ascontiguousarray(band)) for band in [*bands, picture.alpha] if band is not None]
     return planes[0] if len(planes) == 1 else Image.merge(_MODES[len(planes)], planes)
 
 
@@ -69,9 +67,7 @@ def frames(image: Image.Image, budget: PixelBudget) -> Iterator[float | None]:
 def metadata_of(info: dict[Any, Any]) -> Metadata:
     xmp = info.get("xmp")
     return Metadata(
-        info.get("exif") or None,
-        info.get("icc_profile") or None,
-        xmp.encode() if isinstance(xmp, str) else xmp or None,
+        info.get("exif") or None, info.get("icc_profile") or None, xmp.encode() if isinstance(xmp, str) else xmp or None
     )
 
 

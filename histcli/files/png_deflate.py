@@ -27,11 +27,7 @@ def compress(rows_of: Callable[[slice], Array], height: int, pixel_bytes: int) -
             block = np.concatenate([np.zeros_like(block[:1]), block])
         kind, strategy = _choose(block, pixel_bytes)
         filtered = _filter(block, kind, pixel_bytes)
-        return (
-            _deflate(filtered, strategy, last=rows.stop == height),
-            zlib.adler32(filtered.data),
-            filtered.size,
-        )
+        return (_deflate(filtered, strategy, last=rows.stop == height), zlib.adler32(filtered.data), filtered.size)
 
     strips = parallel.run(compress_strip, parallel.strips((height, row_bytes), _STRIP_BYTES))
     low, high = 1, 0

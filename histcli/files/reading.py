@@ -69,7 +69,5 @@ def _size_by_pillow(file: io.BufferedReader, found: Format) -> int:
 
     codec(found)  # registers Pillow's plugin, which saves loading all of them
     with Image.open(file, formats=[found.module.upper()]) as image:
-        bytes_per_pixel = len(image.getbands()) * {catalog.JPEG: 1, catalog.TIFF: 4, catalog.GIF: 4}.get(
-            found, 2
-        )
+        bytes_per_pixel = len(image.getbands()) * {catalog.JPEG: 1, catalog.TIFF: 4, catalog.GIF: 4}.get(found, 2)
         return image.width * image.height * bytes_per_pixel * int(getattr(image, "n_frames", 1))

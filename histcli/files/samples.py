@@ -58,9 +58,7 @@ def from_cmyk(inks: Array, profile: bytes | None, document: Document) -> Array:
     if profile and profile[16:20] == b"CMYK":
         document.note("CMYK was converted to sRGB through its profile", loses="its CMYK colour model")
         return _through_profile(inks, profile)
-    document.note(
-        "CMYK without a profile was converted to sRGB by the plain formula", loses="its CMYK colour model"
-    )
+    document.note("CMYK without a profile was converted to sRGB by the plain formula", loses="its CMYK colour model")
     top = np.iinfo(inks.dtype).max
 
     def convert(rows: slice) -> Array:

@@ -30,11 +30,7 @@ _PILLOW_LAYOUTS = {
     (t.RGB, (8, 8, 8, 8), 1, (t.STRAIGHT_ALPHA,)),
     (t.CMYK, (8, 8, 8, 8), 1, ()),
 }
-_PILLOW_LITTLE_ENDIAN = {
-    (t.MIN_IS_BLACK, (32,), 3, ()),
-    (t.MIN_IS_BLACK, (32,), 2, ()),
-    (t.MIN_IS_BLACK, (16,), 2, ()),
-}
+_PILLOW_LITTLE_ENDIAN = {(t.MIN_IS_BLACK, (32,), 3, ()), (t.MIN_IS_BLACK, (32,), 2, ()), (t.MIN_IS_BLACK, (16,), 2, ())}
 _REDUCED, _MASK = 1, 4
 
 
@@ -72,8 +68,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
             document.pages.append(_page(pixels, source.directories[index], layout, document))
     if source.skipped:
         document.note(
-            f"damaged tags were dropped: {', '.join(map(str, sorted(set(source.skipped))))}",
-            loses="its damaged tags",
+            f"damaged tags were dropped: {', '.join(map(str, sorted(set(source.skipped))))}", loses="its damaged tags"
         )
     return document
 
@@ -109,9 +104,7 @@ class _Source(ifd.Reader):
         offsets = layout.numbers(tags.get(t.TILE_OFFSETS) or tags.get(t.STRIP_OFFSETS))
         sizes = layout.numbers(tags.get(t.TILE_SIZES) or tags.get(t.STRIP_SIZES))
         across, down = (
-            (tile_width, tile_height)
-            if tile_width
-            else (width, layout.number(tags, t.ROWS_PER_STRIP) or height)
+            (tile_width, tile_height) if tile_width else (width, layout.number(tags, t.ROWS_PER_STRIP) or height)
         )
         if len(offsets) < -(-width // across) * -(-height // max(1, down)) or any(
             offset + size > len(self.data) for offset, size in zip(offsets, sizes, strict=False)
@@ -120,19 +113,11 @@ class _Source(ifd.Reader):
 
     def _suits_pillow(self, tags: Directory) -> bool:
         layout = self.layout
-        photometric, compression = (
-            layout.number(tags, t.PHOTOMETRIC, -1),
-            layout.number(tags, t.COMPRESSION, 1),
-        )
+        photometric, compression = (layout.number(tags, t.PHOTOMETRIC, -1), layout.number(tags, t.COMPRESSION, 1))
         bits = layout.numbers(tags.get(t.BITS)) or (1,)
         bits *= layout.number(tags, t.SAMPLES, 1) if len(bits) == 1 else 1
         photometric = t.RGB if (photometric, compression) == (t.YCBCR, _JPEG) else photometric
-        key = (
-            photometric,
-            bits,
-            layout.number(tags, t.SAMPLE_FORMAT, 1),
-            layout.numbers(tags.get(t.EXTRA_SAMPLES)),
-        )
+        key = (photometric, bits, layout.number(tags, t.SAMPLE_FORMAT, 1), layout.numbers(tags.get(t.EXTRA_SAMPLES)))
         planar = layout.number(tags, t.PLANAR, 1) == 2
         sparse = 0 in layout.numbers(tags.get(t.TILE_SIZES) or tags.get(t.STRIP_SIZES))
         return (
@@ -180,18 +165,14 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
         t.ICCLAB: 3,
     }.get(photometric)
     if model_samples is None or pixels.shape[2] < model_samples:
-        name = {t.YCBCR: "YCbCr without JPEG", 32803: "camera raw"}.get(
-            photometric, f"photometric {photometric}"
-        )
+        name = {t.YCBCR: "YCbCr without JPEG", 32803: "camera raw"}.get(photometric, f"photometric {photometric}")
         raise HistError(f"this TIFF's colour model ({name}) is not supported; convert it to RGB first")
 
     extra_count = pixels.shape[2] - model_samples
     extra = (*layout.numbers(tags.get(t.EXTRA_SAMPLES)), *[0] * extra_count)[:extra_count]
     if photometric == t.RGB and extra_count == 1 and t.EXTRA_SAMPLES not in tags:
         extra = (t.STRAIGHT_ALPHA,)
-    alpha_at = next(
-        (at for at, kind in enumerate(extra) if kind in (t.PREMULTIPLIED_ALPHA, t.STRAIGHT_ALPHA)), None
-    )
+    alpha_at = next((at for at, kind in enumerate(extra) if kind in (t.PREMULTIPLIED_ALPHA, t.STRAIGHT_ALPHA)), None)
     color, alpha = pixels, None
     if alpha_at is not None:
         color, alpha = (
@@ -218,9 +199,7 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
         storage=storage,
     )
     if alpha_at is not None and extra[alpha_at] == t.PREMULTIPLIED_ALPHA:
-        page = replace(
-            page, color=samples.unpremultiply(page, color), storage=replace(storage, premultiplied=color)
-        )
+        page = replace(page, color=samples.unpremultiply(page, color), storage=replace(storage, premultiplied=color))
     if photometric == t.MIN_IS_WHITE:
         return samples.inverted(page)
     if photometric in (t.MIN_IS_BLACK, t.RGB):

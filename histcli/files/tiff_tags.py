@@ -18,73 +18,12 @@ _X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, _NODATA = 282, 283, 296, 700, 3
 
 # How the old samples were laid out, coded or distributed. The writer sets what it needs of these.
 _LAYOUT = {
-    *(
-        255,
-        256,
-        257,
-        258,
-        259,
-        262,
-        263,
-        266,
-        273,
-        277,
-        278,
-        279,
-        280,
-        281,
-        284,
-        288,
-        289,
-        292,
-        293,
-        317,
-        320,
-    ),
-    *(
-        322,
-        323,
-        324,
-        325,
-        326,
-        327,
-        328,
-        330,
-        332,
-        333,
-        334,
-        336,
-        338,
-        339,
-        340,
-        341,
-        347,
-        400,
-        529,
-        530,
-        531,
-        532,
-    ),
+    *(255, 256, 257, 258, 259, 262, 263, 266, 273, 277, 278, 279, 280, 281, 284, 288, 289, 292, 293, 317, 320),
+    *(322, 323, 324, 325, 326, 327, 328, 330, 332, 333, 334, 336, 338, 339, 340, 341, 347, 400, 529, 530, 531, 532),
     *range(512, 522),
     *(32995, 32996, 32997, 32998, 50674),
 }
-_EXIF = {
-    270,
-    271,
-    272,
-    274,
-    282,
-    283,
-    296,
-    305,
-    306,
-    315,
-    316,
-    33432,
-    ifd.EXIF,
-    ifd.GPS,
-    *range(40091, 40096),
-}
+_EXIF = {270, 271, 272, 274, 282, 283, 296, 305, 306, 315, 316, 33432, ifd.EXIF, ifd.GPS, *range(40091, 40096)}
 _LABELS = {
     **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844), "GeoTIFF tags"),
     **dict.fromkeys((50838, 50839), "ImageJ tags"),
@@ -124,11 +63,7 @@ def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
             label = None if code in _EXIF else _LABELS.get(code, "TIFF tags")
             native.append(Native(label, code, tag, for_display=code in (exif.ORIENTATION, _NODATA)))
     described = {code: tag for code, tag in tags.items() if code in _EXIF}
-    block = (
-        exif.block_of(described, layout.order)
-        if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT}
-        else None
-    )
+    block = exif.block_of(described, layout.order) if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT} else None
     resolution = [layout.numbers(tags.get(code)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
     per_inch = {2: 1.0, 3: 2.54}.get(layout.number(tags, _UNIT, 2))
     dpi = None
@@ -141,9 +76,7 @@ def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
 def byte_order(page: Page) -> str:
     """Tags stay as bytes, so EXIF that comes from another format decides the file's order."""
     block = page.metadata.exif
-    return (
-        page.storage.byte_order if page.metadata.native or not block else ">" if block[:2] == b"MM" else "<"
-    )
+    return page.storage.byte_order if page.metadata.native or not block else ">" if block[:2] == b"MM" else "<"
 
 
 def write(page: Page, layout: Layout, document: Document) -> Directory:
@@ -177,9 +110,7 @@ def _true_description(tag: Tag, page: Page, document: Document) -> Directory:
     """OME and tifffile descriptions state the samples' type and shape, which --depth and --space can change."""
     text, dtype = tag.data, page.color.dtype
     samples = page.bands + (page.alpha is not None)
-    stated = re.search(
-        rb'<OME.*SamplesPerPixel="([34])"|^\{"shape": \[[\d, ]*\d, \d+, ([34])\]', text, re.DOTALL
-    )
+    stated = re.search(rb'<OME.*SamplesPerPixel="([34])"|^\{"shape": \[[\d, ]*\d, \d+, ([34])\]', text, re.DOTALL)
     if stated and samples < 3 and page.color.shape[1] != int(stated[1] or stated[2]):
         document.note("its description was of a colour image, and was dropped")
         return {}

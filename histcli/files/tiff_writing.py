@@ -22,8 +22,7 @@ _STRIP_BYTES = 1 << 18
 def encode(document: Document, encoding: Encoding) -> Pieces:
     first = document.pages[0]
     layout = Layout(
-        t.byte_order(first),
-        first.storage.big or sum(2 * page.color.nbytes for page in document.pages) > 3 << 30,
+        t.byte_order(first), first.storage.big or sum(2 * page.color.nbytes for page in document.pages) > 3 << 30
     )
     parts = []
     for page in document.pages:
@@ -34,11 +33,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
             tags, strips = _code(Page(page.coverage[..., None]), layout, document)
             parts.append(
                 (
-                    tags
-                    | {
-                        t.SUBFILE_TYPE: layout.tag(ifd.LONG, [4]),
-                        t.PHOTOMETRIC: layout.tag(ifd.SHORT, [t.MASK]),
-                    },
+                    tags | {t.SUBFILE_TYPE: layout.tag(ifd.LONG, [4]), t.PHOTOMETRIC: layout.tag(ifd.SHORT, [t.MASK])},
                     strips,
                 )
             )
@@ -82,26 +77,18 @@ def _code(page: Page, layout: Layout, document: Document) -> tuple[Directory, Pi
     }
     longs = {t.WIDTH: width, t.HEIGHT: height, t.ROWS_PER_STRIP: rows[0].stop}
     tags = {code: layout.tag(ifd.SHORT, values) for code, values in shorts.items() if values}
-    return tags | {code: layout.tag(ifd.LONG, [value]) for code, value in longs.items()}, parallel.run(
-        code_strip, rows
-    )
+    return tags | {code: layout.tag(ifd.LONG, [value]) for code, value in longs.items()}, parallel.run(code_strip, rows)
 
 
 def _writable(page: Page, document: Document) -> Storage:
     storage, dtype = page.storage, page.color.dtype
     compression = storage.compression
-    if compression not in (_NONE, _PACKBITS, *_PREDICTABLE) and not (
-        compression in _FAX and dtype.kind == "b"
-    ):
+    if compression not in (_NONE, _PACKBITS, *_PREDICTABLE) and not (compression in _FAX and dtype.kind == "b"):
         name = "JPEG" if compression in (6, 7) else f"its compression ({compression})"
         document.note(f"{name} was replaced by Deflate, which is lossless")
         compression = _DEFLATE
-    predictable = (
-        storage.predictor != 1 and compression in _PREDICTABLE and samples.bits_of(page) == 8 * dtype.itemsize
-    )
-    return replace(
-        storage, compression=compression, predictor=(3 if dtype.kind == "f" else 2) if predictable else 1
-    )
+    predictable = storage.predictor != 1 and compression in _PREDICTABLE and samples.bits_of(page) == 8 * dtype.itemsize
+    return replace(storage, compression=compression, predictor=(3 if dtype.kind == "f" else 2) if predictable else 1)
 
 
 def _predict(block: Array, bits: int, predictor: int, order: str) -> Array:
@@ -126,11 +113,7 @@ def _compress(rows: Array, compression: int, width: int) -> bytes | memoryview:
     mode, size = ("1", (width, len(rows))) if compression in _FAX else ("L", rows.shape[::-1])
     name = TiffImagePlugin.COMPRESSION_INFO[compression]
     reader = ifd.Reader(
-        bytes(
-            pillow.encode(
-                Image.frombytes(mode, size, rows.tobytes()), "TIFF", compression=name, strip_size=1 << 30
-            )
-        )
+        bytes(pillow.encode(Image.frombytes(mode, size, rows.tobytes()), "TIFF", compression=name, strip_size=1 << 30))
     )
     tags = reader.directory(next(reader.offsets()))
     start = reader.layout.number(tags, t.STRIP_OFFSETS)

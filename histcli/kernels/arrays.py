@@ -27,9 +27,7 @@ def level_type(levels: int) -> np.dtype[Any]:
 def map_strips(compute: Callable[[slice], Array], shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """A new array filled strip by strip, so that temporaries stay small and the threads share the work."""
     result = np.empty(shape, dtype)
-    parallel.run(
-        lambda rows: np.copyto(result[rows], compute(rows), casting="unsafe"), parallel.strips(shape)
-    )
+    parallel.run(lambda rows: np.copyto(result[rows], compute(rows), casting="unsafe"), parallel.strips(shape))
     return result
 
 

@@ -37,14 +37,10 @@ def map_tiles(
         first = max(bands.start - 1, 0)
         tile_rows = range(first, min(bands.stop, down.count))
         counts = np.stack(
-            parallel.run(
-                lambda row: tiles.count_row(index, valid, binning.bins, down, across, row), tile_rows
-            )
+            parallel.run(lambda row: tiles.count_row(index, valid, binning.bins, down, across, row), tile_rows)
         )
         layers = tiles.layers(tiles.clip(counts, clip_limit, repeat), binning, goal)
-        trust = np.minimum(
-            counts.sum(axis=-1, keepdims=True) / (_TRUSTED_SHARE * down.length * across.length), 1
-        )
+        trust = np.minimum(counts.sum(axis=-1, keepdims=True) / (_TRUSTED_SHARE * down.length * across.length), 1)
         trust = trust.astype(np.float32)
 
         def map_strip(job: tuple[int, slice]) -> None:

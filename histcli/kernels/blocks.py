@@ -15,13 +15,7 @@ _JOB_BINS = 1 << 18
 
 
 def map_blocks(
-    plane: Array,
-    valid: Array | None,
-    binning: Binning,
-    down: Axis,
-    across: Axis,
-    clip_limit: float,
-    goal: Array | None,
+    plane: Array, valid: Array | None, binning: Binning, down: Axis, across: Axis, clip_limit: float, goal: Array | None
 ) -> Array:
     """Equalize each block by its window's (clipped) histogram, or match that to `goal`."""
     index = binning.index(plane)
@@ -51,17 +45,13 @@ def map_blocks(
                     result[where] = table.take(entry)
                     continue
                 fraction = whole_bin if inside_bin is None else inside_bin.take(plane[where])
-                shares = (cumulative.take(entry) - (1 - fraction) * heights.take(entry)) / area[
-                    window_of_column
-                ]
+                shares = (cumulative.take(entry) - (1 - fraction) * heights.take(entry)) / area[window_of_column]
                 result[where] = tables.level_for_share(shares, binning.levels, goal)
 
     # A job starts by counting a whole window, so it should go on for longer than a window or two.
     job_rows = max(-(-down.blocks // 8), 2 * down.length // down.stride)
     job_columns = max(_JOB_BINS // binning.bins, across.length // across.stride)
-    parallel.run(
-        map_job, list(product(_even_spans(down.blocks, job_rows), _even_spans(across.blocks, job_columns)))
-    )
+    parallel.run(map_job, list(product(_even_spans(down.blocks, job_rows), _even_spans(across.blocks, job_columns))))
     return result
 
 
@@ -139,9 +129,7 @@ def _share_at_one_bin(counts: Array, clip_limit: float, own_bin: Array, fraction
         np.minimum(heights, limit[0] if (limit == limit[0]).all() else limit[:, None], out=heights)
     row_start = np.arange(windows) * bins
     own = row_start + own_bin
-    below, rest = (
-        np.add.reduceat(heights.ravel(), np.stack([row_start, own], axis=1).ravel()).reshape(-1, 2).T
-    )
+    below, rest = np.add.reduceat(heights.ravel(), np.stack([row_start, own], axis=1).ravel()).reshape(-1, 2).T
     below *= own_bin > 0  # reduceat gives an element, not zero, for an empty range
     spread = (area - below - rest) / bins
     shares: Array = (below + fraction * heights.take(own) + spread * (own_bin + fraction)) / area

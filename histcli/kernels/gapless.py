@@ -56,7 +56,5 @@ def _sort_keys(plane: Array, valid: Array | None) -> list[Array]:
             if (y - 2) ** 2 + (x - 2) ** 2 == distance:
                 shifted = np.s_[y : y + height, x : x + width]
                 neighbour = padded[shifted]
-                keys[-1] += (
-                    neighbour if padded_valid is None else np.where(padded_valid[shifted], neighbour, plane)
-                )
+                keys[-1] += neighbour if padded_valid is None else np.where(padded_valid[shifted], neighbour, plane)
     return keys

@@ -51,7 +51,5 @@ def count_by_column_group(region: Array, group_of_column: Array, groups: int, bi
 def look_up(table: Array, plane: Array) -> Array:
     """table[plane], in strips."""
     result = np.empty(plane.shape, table.dtype)
-    parallel.run(
-        lambda rows: table.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape)
-    )
+    parallel.run(lambda rows: table.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape))
     return result

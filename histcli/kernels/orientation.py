@@ -3,15 +3,7 @@
 from histcli.kernels.arrays import Array
 
 # Orientation: (swap the axes, then step through the rows, step through the columns).
-_TURNS = {
-    2: (0, 1, -1),
-    3: (0, -1, -1),
-    4: (0, -1, 1),
-    5: (1, 1, 1),
-    6: (1, 1, -1),
-    7: (1, -1, -1),
-    8: (1, -1, 1),
-}
+_TURNS = {2: (0, 1, -1), 3: (0, -1, -1), 4: (0, -1, 1), 5: (1, 1, 1), 6: (1, 1, -1), 7: (1, -1, -1), 8: (1, -1, 1)}
 
 
 def displayed(pixels: Array, orientation: int) -> Array:

@@ -100,9 +100,7 @@ def _bit_sets(position: Array, starts: Array, length: int, words: int) -> Array:
     # A pixel's bit is set at the first window that holds it and cleared after the last; a running sum fills in.
     edges = np.zeros((len(starts) + 1) * pitch, np.uint64)
     every_position = np.arange(starts[-1] + length)
-    enters, leaves = (
-        np.searchsorted(starts, every_position - reach, "right") * pitch for reach in (length, 0)
-    )
+    enters, leaves = (np.searchsorted(starts, every_position - reach, "right") * pitch for reach in (length, 0))
     bit, word = np.uint64(1) << (rank & 63), rank >> 6
     np.add.at(edges, enters.take(position) + word, bit)
     np.subtract.at(edges, leaves.take(position) + word, bit)

@@ -29,21 +29,13 @@ def counter_for(plane: Array, down: Axis, across: Axis) -> Counter | None:
 
 
 def map_by_rank(
-    plane: Array,
-    valid: Array | None,
-    levels: int,
-    down: Axis,
-    across: Axis,
-    counter: Counter,
-    goal: Array | None,
+    plane: Array, valid: Array | None, levels: int, down: Axis, across: Axis, counter: Counter, goal: Array | None
 ) -> Array:
     """Equalize each pixel in its window, or match the window to `goal` by the midpoint rule."""
     result = np.empty(plane.shape, level_type(levels))
     area = down.length * across.length
     # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
-    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(
-        result.dtype
-    )
+    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(result.dtype)
     level_of_count = level_of_doubled[::2].copy()
 
     def map_patch(where: tuple[slice, slice]) -> None:
@@ -67,9 +59,7 @@ def map_by_rank(
             result[where] = level_of_doubled.take(counts.sum(axis=0, dtype=np.intp))
 
     height, width = _patch_size(counter, plane, down, across)
-    parallel.run(
-        map_patch, list(product(parallel.spans(down.size, height), parallel.spans(across.size, width)))
-    )
+    parallel.run(map_patch, list(product(parallel.spans(down.size, height), parallel.spans(across.size, width))))
     return result
 
 

@@ -19,9 +19,7 @@ class TileAxis:
 
     def neighbours(self) -> tuple[Array, Array]:
         """For each pixel, how many tile centres it has passed, and its weight toward the next."""
-        place = np.arange(self.size, dtype=np.float32) * (
-            np.float32(1) / np.float32(self.length)
-        ) - np.float32(0.5)
+        place = np.arange(self.size, dtype=np.float32) * (np.float32(1) / np.float32(self.length)) - np.float32(0.5)
         before = np.floor(place)
         return before.astype(np.intp) + 1, place - before
 
@@ -37,9 +35,7 @@ def grid_of(shape: tuple[int, ...], columns: int, rows: int) -> tuple[TileAxis, 
     return axis(shape[0], rows), axis(shape[1], columns)
 
 
-def count_row(
-    index: Array, valid: Array | None, bins: int, down: TileAxis, across: TileAxis, row: int
-) -> Array:
+def count_row(index: Array, valid: Array | None, bins: int, down: TileAxis, across: TileAxis, row: int) -> Array:
     """The histograms of one row of tiles: (tiles, bins)."""
     top, bottom, width = row * down.length, (row + 1) * down.length, across.count * across.length
     if down.length * across.length >= 2048:

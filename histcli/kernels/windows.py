@@ -32,7 +32,7 @@ class Axis:
         return self.stride == 1 and not self.inside
 
     def block_starts(self, blocks: Array) -> Array:
-        starts = blocks * self.stride - (self.window - self.stride) // 2
+        starts: Array = blocks * self.stride - (self.window - self.stride) // 2
         return np.clip(starts, 0, self.size - self.length) if self.inside else starts
 
     def pixel_starts(self, pixels: slice) -> Array:
@@ -60,8 +60,5 @@ class Patch:
         return cls(int(tops[0]), int(lefts[0]), tops - tops[0], lefts - lefts[0], down.length, across.length)
 
     def region(self, plane: Array) -> Array:
-        bottom, right = (
-            self.top + int(self.tops[-1]) + self.height,
-            self.left + int(self.lefts[-1]) + self.width,
-        )
+        bottom, right = (self.top + int(self.tops[-1]) + self.height, self.left + int(self.lefts[-1]) + self.width)
         return mirrored(plane, self.top, bottom, self.left, right)

@@ -42,16 +42,11 @@ def adapt(
         too_wide = _row_bins(across, bins.bins) > _MAX_ROW_BINS
         if bins.bins > 256 and (too_wide or work > max(_MAX_WINDOW_BINS, _BINS_PER_RANK * levels.size)):
             bins = _binning(method, plane)
-            notes.append(
-                f"the window is too large for exact ranks at this depth: interpolated in {bins.bins} bins"
-            )
+            notes.append(f"the window is too large for exact ranks at this depth: interpolated in {bins.bins} bins")
     if _row_bins(across, bins.bins) > _MAX_ROW_BINS or (
-        bins.bins > 1024
-        and down.blocks * across.blocks * bins.bins > max(4 * _MAX_WINDOW_BINS, 1024 * levels.size)
+        bins.bins > 1024 and down.blocks * across.blocks * bins.bins > max(4 * _MAX_WINDOW_BINS, 1024 * levels.size)
     ):
-        raise UsageError(
-            f"--bins {bins.bins} is too many for so many windows; use fewer, or a smaller --window"
-        )
+        raise UsageError(f"--bins {bins.bins} is too many for so many windows; use fewer, or a smaller --window")
     return blocks.map_blocks(levels, valid, bins, down, across, method.clip_limit, goal)
 
 
@@ -76,32 +71,22 @@ def _window_axes(method: Local | Ahe, shape: tuple[int, ...], notes: list[str]) 
         return Axis(shape[0], height), Axis(shape[1], width)
     stride = method.stride or max(1, min(width, height) // 16)
     if stride > min(asked):
-        raise UsageError(
-            f"--stride {stride} is larger than this image's default window, {asked[0]}; give --window too"
-        )
+        raise UsageError(f"--stride {stride} is larger than this image's default window, {asked[0]}; give --window too")
     inside = method.border == "inside"
-    return Axis(shape[0], height, min(stride, height), inside), Axis(
-        shape[1], width, min(stride, width), inside
-    )
+    return Axis(shape[0], height, min(stride, height), inside), Axis(shape[1], width, min(stride, width), inside)
 
 
-def _tile_axes(
-    method: Clahe, shape: tuple[int, ...], bins: int, notes: list[str]
-) -> tuple[TileAxis, TileAxis]:
+def _tile_axes(method: Clahe, shape: tuple[int, ...], bins: int, notes: list[str]) -> tuple[TileAxis, TileAxis]:
     if method.tile_size:
         lengths = [min(length, size) for length, size in zip(method.tile_size[::-1], shape, strict=True)]
-        down, across = (
-            TileAxis(size, length, -(-size // length)) for size, length in zip(shape, lengths, strict=True)
-        )
+        down, across = (TileAxis(size, length, -(-size // length)) for size, length in zip(shape, lengths, strict=True))
         if (across.length, down.length) != method.tile_size:
             notes.append(f"--tile-size is larger than the image: fitted to {across.length}x{down.length}")
     else:
         columns, rows = method.tiles or (Clahe.DEFAULT_TILES,) * 2
         down, across = tiles.grid_of(shape, columns, rows)
         if method.tiles and (columns > shape[1] or rows > shape[0]):
-            notes.append(
-                f"more --tiles than pixels: fitted to {min(columns, shape[1])}x{min(rows, shape[0])}"
-            )
+            notes.append(f"more --tiles than pixels: fitted to {min(columns, shape[1])}x{min(rows, shape[0])}")
     if down.count * across.count * bins > _MAX_TILE_BINS or across.count * bins > _MAX_ROW_BINS // 16:
         count = f"{across.count}x{down.count} tiles of {bins} bins"
         raise UsageError(f"{count} are too many; use fewer --tiles, a larger --tile-size or fewer --bins")

@@ -13,13 +13,7 @@ def number(flag: str, value: Any, low: float = 0, high: float = math.inf, *, abo
     if not isinstance(value, Real) or not math.isfinite(value):
         raise UsageError(f"{flag} must be a finite number, not {value!r}")
     if not low <= float(value) <= high or (above and float(value) == low):
-        bounds = (
-            f"from {low:g} to {high:g}"
-            if high < math.inf
-            else f"above {low:g}"
-            if above
-            else f"{low:g} or more"
-        )
+        bounds = f"from {low:g} to {high:g}" if high < math.inf else f"above {low:g}" if above else f"{low:g} or more"
         raise UsageError(f"{flag} must be {bounds}, not {float(value):.10g}")
 
 
@@ -36,9 +30,7 @@ def choice(flag: str, value: Any, choices: tuple[str, ...]) -> None:
         raise UsageError(f"{flag} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def pair(
-    flag: str, value: Any, low: float = -math.inf, high: float = math.inf, *, rising: bool = True
-) -> None:
+def pair(flag: str, value: Any, low: float = -math.inf, high: float = math.inf, *, rising: bool = True) -> None:
     if value is None:
         return
     if not hasattr(value, "__len__") or len(value) != 2:
@@ -57,9 +49,7 @@ def size(flag: str, value: Any) -> Size:
         sides = [int(part) if part.strip().isdecimal() and len(part) < 20 else None for part in parts]
     sides = list(sides) if hasattr(sides, "__len__") else [sides]
     if len(sides) not in (1, 2) or not all(isinstance(side, Integral) and int(side) >= 1 for side in sides):
-        raise UsageError(
-            f"{flag} takes a whole number of 1 or more, or two such as 9x5 (across, down), not {value!r}"
-        )
+        raise UsageError(f"{flag} takes a whole number of 1 or more, or two such as 9x5 (across, down), not {value!r}")
     return int(sides[0]), int(sides[-1])
 
 

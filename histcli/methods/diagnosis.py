@@ -68,9 +68,7 @@ def suggestion(histogram: Histogram) -> list[str]:
     if np.count_nonzero(histogram.counts) < 2:
         return []
     found = kind(histogram)
-    lowest, highest = to_unit(
-        histogram.values[np.flatnonzero(histogram.counts)[[0, -1]]], histogram.scale.limits
-    )
+    lowest, highest = to_unit(histogram.values[np.flatnonzero(histogram.counts)[[0, -1]]], histogram.scale.limits)
     if found == "low-contrast" or highest - lowest < _NARROW_SPREAD:
         return ["stretch", "--percentiles", "0.5", "99.5"]
     if found == "light":

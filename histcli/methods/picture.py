@@ -66,11 +66,7 @@ def nodata_sample(value: float | None, dtype: np.dtype[np.generic]) -> np.generi
             sample: np.generic = np.array([value]).astype(dtype)[0]
         return sample if np.isfinite(sample) else None
     limits = np.iinfo(dtype.name)
-    return (
-        np.array([int(value)], dtype)[0]
-        if value == int(value) and limits.min <= value <= limits.max
-        else None
-    )
+    return np.array([int(value)], dtype)[0] if value == int(value) and limits.min <= value <= limits.max else None
 
 
 def counted_pixels(picture: Picture, mask: Array | None, nodata: float | None) -> Array | None:
@@ -81,9 +77,7 @@ def counted_pixels(picture: Picture, mask: Array | None, nodata: float | None) -
     if mask is not None:
         if mask.shape[::-1] != picture.displayed_size:
             width, height = picture.displayed_size
-            raise HistError(
-                f"the --mask is {mask.shape[1]}x{mask.shape[0]}, but the image is {width}x{height}"
-            )
+            raise HistError(f"the --mask is {mask.shape[1]}x{mask.shape[0]}, but the image is {width}x{height}")
         conditions.append(orientation.stored(mask, picture.orientation))
     if picture.alpha is not None:
         conditions.append(picture.alpha != 0)

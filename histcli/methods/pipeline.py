@@ -13,17 +13,7 @@ from histcli.methods import adaptive, diagnosis, planes, tonemap
 from histcli.methods.picture import Picture, counted_pixels, nodata_sample
 from histcli.methods.planes import Band, Component, Plane
 from histcli.methods.scale import Histogram, pooled
-from histcli.methods.settings import (
-    Adaptive,
-    Apply,
-    Curve,
-    Equalize,
-    Match,
-    Method,
-    Pixels,
-    Range,
-    is_gapless,
-)
+from histcli.methods.settings import Adaptive, Apply, Curve, Equalize, Match, Method, Pixels, Range, is_gapless
 from histcli.methods.targets import Reference, Request
 from histcli.methods.tonemap import MapSet, Working
 
@@ -62,17 +52,11 @@ def enhance(
         and nodata_sample(pixels.nodata, picture.color.dtype) is None
     ):
         result.notes.append(f"--nodata {pixels.nodata:g} cannot occur in {picture.color.dtype} samples")
-    scales = (
-        {key: tone_map.scale for key, tone_map in method.maps.maps.items()}
-        if isinstance(method, Apply)
-        else None
-    )
+    scales = {key: tone_map.scale for key, tone_map in method.maps.maps.items()} if isinstance(method, Apply) else None
     chosen = planes.split(picture, valid, pixels, scales)
     if not chosen:
         result.notes.append(f"it is not in colour, so --channel {pixels.channel} leaves it unchanged")
-    changes = [
-        (plane, *change) for plane in chosen if (change := _change(method, plane, picture, pixels, result))
-    ]
+    changes = [(plane, *change) for plane in chosen if (change := _change(method, plane, picture, pixels, result))]
     if changes:
         color = _merge(picture, changes)
         if valid is not None:
@@ -82,9 +66,7 @@ def enhance(
     if measure:
         result.before = _overview(picture, valid, pixels, chosen)
         result.after = (
-            _measure_after(result.picture, valid, pixels, changes, picture.nodata)
-            if changes
-            else result.before
+            _measure_after(result.picture, valid, pixels, changes, picture.nodata) if changes else result.before
         )
     result.notes = list(dict.fromkeys(result.notes))
     return result
@@ -118,9 +100,7 @@ def _change(
         working = tonemap.derive(method, plane.histogram, goal, plane, plane.source.dtype.name)
         result.workings[plane.key] = working
         if working.unchanged:
-            notes.append(
-                working.unchanged if plane.key == planes.TONE else f"{plane.label}: {working.unchanged}"
-            )
+            notes.append(working.unchanged if plane.key == planes.TONE else f"{plane.label}: {working.unchanged}")
             return None
         limits = working.tone_map.limits
         if isinstance(method, Curve) and plane.scale.continuous:
@@ -143,23 +123,16 @@ def _reason_to_leave(method: Method, plane: Plane, goal: Array | None) -> str | 
         # Nearly every picture shows two levels in a few rows, which saves counting all of it.
         sample = np.s_[:: max(1, plane.shape[0] // 8)]
         glimpse = plane.levels[sample] if plane.valid is None else plane.levels[sample][plane.valid[sample]]
-        if (
-            not (glimpse.size and glimpse.min() < glimpse.max())
-            and np.count_nonzero(plane.histogram.counts) < 2
-        ):
+        if not (glimpse.size and glimpse.min() < glimpse.max()) and np.count_nonzero(plane.histogram.counts) < 2:
             return tonemap.ONE_LEVEL
     return None
 
 
 def _fitting_map(maps: MapSet, plane: Plane) -> tonemap.ToneMap:
     if plane.key not in maps.maps:
-        raise HistError(
-            f"the map has tables for {', '.join(maps.maps)}, and none for this image's {plane.label}"
-        )
+        raise HistError(f"the map has tables for {', '.join(maps.maps)}, and none for this image's {plane.label}")
     made_for, scale, dtype = maps.maps[plane.key].scale, plane.scale, plane.source.dtype
-    same_kind = (
-        not scale.continuous or dtype.name == maps.dtype or dtype.kind == np.dtype(maps.dtype).kind == "f"
-    )
+    same_kind = not scale.continuous or dtype.name == maps.dtype or dtype.kind == np.dtype(maps.dtype).kind == "f"
     if (
         (made_for.levels, made_for.continuous) != (scale.levels, scale.continuous)
         or not same_kind
@@ -188,9 +161,7 @@ def _by_position(method: Method, plane: Plane, goal: Array | None, turn: int, no
             new = gapless.exact(levels, valid, flat if goal is None else goal, method.seed)
     new = np.ascontiguousarray(orientation.stored(new, turn))
     if scale.continuous:
-        return counting.look_up(
-            scale.values_of(np.arange(scale.levels), scale.limits).astype(plane.dtype), new
-        )
+        return counting.look_up(scale.values_of(np.arange(scale.levels), scale.limits).astype(plane.dtype), new)
     return new
 
 

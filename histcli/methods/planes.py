@@ -52,9 +52,7 @@ class Plane:
 
     def merge(self, new: Array, limits: Range, out: Array) -> None:
         """Write the picture with `new` in place of `values`. `limits` are the result's black and white."""
-        parallel.run(
-            lambda rows: self._write(rows, new[rows], limits, out[rows]), parallel.strips(self.shape)
-        )
+        parallel.run(lambda rows: self._write(rows, new[rows], limits, out[rows]), parallel.strips(self.shape))
 
     def _read(self, rows: slice) -> Array:
         raise NotImplementedError
@@ -90,14 +88,10 @@ class Plane:
 
 
 class Band(Plane):
-    def __init__(
-        self, key: str, label: str, picture: Picture, band: int, valid: Array | None, scale: Scale
-    ) -> None:
+    def __init__(self, key: str, label: str, picture: Picture, band: int, valid: Array | None, scale: Scale) -> None:
         super().__init__(key, label, picture.color[..., band : band + 1], valid, scale)
         self.band = band
-        self.is_verbatim = (
-            valid is None and self.source.dtype == self.dtype and (scale.continuous or not scale.span[0])
-        )
+        self.is_verbatim = valid is None and self.source.dtype == self.dtype and (scale.continuous or not scale.span[0])
         if self.is_verbatim and self.source.flags.c_contiguous:
             self.values = self.source[..., 0]
 
@@ -128,15 +122,14 @@ class Component(Plane):
     def _from_unit(self, unit: Array, limits: Range) -> Array:
         unit = np.clip(unit, 0, 1)
         if self.scale.continuous:
-            return limits[0] + unit * (limits[1] - limits[0])
+            values: Array = limits[0] + unit * (limits[1] - limits[0])
+            return values
         return round_half_up(unit * (self.scale.levels - 1))
 
     def _read(self, rows: slice) -> Array:
         if self.is_whole_intensity:
             return intensity.split(self._samples(rows))
-        component = self._from_unit(
-            spaces.read(self._rgb(rows), self.space, self.component), self.scale.limits
-        )
+        component = self._from_unit(spaces.read(self._rgb(rows), self.space, self.component), self.scale.limits)
         return component if self.scale.continuous else self._zero_uncounted(component, rows)
 
     def _write(self, rows: slice, new: Array, limits: Range, out: Array) -> None:
@@ -148,9 +141,7 @@ class Component(Plane):
                 self._store(merged, out)
             return
         unit = to_unit(new, limits if self.scale.continuous else (0, levels - 1))
-        rgb = spaces.write(
-            self._rgb(rows), self.space, self.component, unit, self.offset * levels / (levels - 1)
-        )
+        rgb = spaces.write(self._rgb(rows), self.space, self.component, unit, self.offset * levels / (levels - 1))
         self._store(np.moveaxis(self._from_unit(rgb, limits), 0, 2), out)
         if limits == self.scale.limits:
             unchanged = new == old if self.valid is None else (new == old) | ~self.valid[rows]
@@ -173,11 +164,7 @@ def split(
     color = picture.color
     if picture.is_rgb and pixels.space == "rgb":
         channels = enumerate(COMPONENTS["rgb"].items())
-        return [
-            band(key, label, index, color)
-            for index, (key, label) in channels
-            if pixels.channel in (None, key)
-        ]
+        return [band(key, label, index, color) for index, (key, label) in channels if pixels.channel in (None, key)]
     if picture.is_rgb:
         return [Component(picture, valid, scale(pixels.channel or TONE, color), pixels)]
     if pixels.channel and pixels.space != "rgb":

@@ -55,9 +55,7 @@ def scale_of(samples: Array, valid: Array | None, declared: int | None, asked: i
     capacity = declared or (2 if dtype.kind == "b" else 1 << 8 * dtype.itemsize)
     if asked is None:
         low = -(capacity // 2) if dtype.kind == "i" else 0
-        return Scale(
-            capacity, (low, low + capacity - 1), (low, low + capacity - 1), declared=declared is not None
-        )
+        return Scale(capacity, (low, low + capacity - 1), (low, low + capacity - 1), declared=declared is not None)
     if asked > capacity:
         raise UsageError(f"--levels {asked} is more than the {capacity} that this image's samples can hold")
     if dtype.kind == "i" and asked > capacity // 2:
@@ -107,9 +105,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
     first = max(histograms, key=lambda histogram: histogram.scale.levels)
     scale = first.scale
     if all(histogram.scale == scale for histogram in histograms):
-        return Histogram(
-            first.label, sum((each.counts for each in histograms[1:]), histograms[0].counts), scale
-        )
+        return Histogram(first.label, sum((each.counts for each in histograms[1:]), histograms[0].counts), scale)
     by_value = all(histogram.scale.continuous for histogram in histograms)
     if by_value:
         scale = union([histogram.scale for histogram in histograms])
@@ -117,9 +113,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
     for histogram in histograms:
         values = histogram.values
         if not by_value:
-            values = scale.limits[0] + to_unit(values, histogram.scale.limits) * (
-                scale.limits[1] - scale.limits[0]
-            )
+            values = scale.limits[0] + to_unit(values, histogram.scale.limits) * (scale.limits[1] - scale.limits[0])
         np.add.at(counts, scale.levels_of(values), histogram.counts)
     return Histogram(first.label, counts, scale)
 

@@ -36,9 +36,7 @@ TONE_CHANNEL = {"hsi": "i", "hsv": "v", "lab": "l", "luv": "l", "ycbcr": "y", "g
 
 def build(kind: type[Settings], options: Mapping[str, Any]) -> Settings:
     """Settings from the options that are its fields; one that is absent or None takes its default."""
-    return kind(
-        **{field.name: options[field.name] for field in fields(kind) if options.get(field.name) is not None}
-    )
+    return kind(**{field.name: options[field.name] for field in fields(kind) if options.get(field.name) is not None})
 
 
 def _store(settings: object, name: str, value: object) -> None:
@@ -87,9 +85,7 @@ class Stretch(Method):
     out_range: Range | None = None
 
     def __post_init__(self) -> None:
-        checks.at_most_one(
-            {"--from": self.in_range is not None, "--percentiles": self.percentiles is not None}
-        )
+        checks.at_most_one({"--from": self.in_range is not None, "--percentiles": self.percentiles is not None})
         checks.pair("--from", self.in_range)
         checks.pair("--percentiles", self.percentiles, 0, 100)
         checks.pair("--to", self.out_range, rising=False)
@@ -171,9 +167,7 @@ class Local(Adaptive):
         _store(self, "window", checks.size("--window", self.window))
         for side in self.window:
             if side % 2 == 0:
-                raise UsageError(
-                    f"--window must be odd, so that it has a centre: use {side - 1} or {side + 1}"
-                )
+                raise UsageError(f"--window must be odd, so that it has a centre: use {side - 1} or {side + 1}")
 
 
 @dataclass(frozen=True)

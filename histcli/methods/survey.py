@@ -34,23 +34,16 @@ def components(picture: Picture, space: str) -> dict[str, Array]:
     """Each component as a gray plane of the picture's levels, by channel letter."""
     picture, valid = pipeline.prepare(picture, Pixels(space=space), None)
     if picture.bands == 1 and space != "gray":
-        picture = Picture(
-            np.broadcast_to(picture.color, (*picture.color.shape[:2], 3)), levels=picture.levels
-        )
+        picture = Picture(np.broadcast_to(picture.color, (*picture.color.shape[:2], 3)), levels=picture.levels)
     if not picture.is_rgb:
         return {
-            "y" if picture.bands == 1 else plane.key: plane.levels
-            for plane in planes.split(picture, valid, Pixels())
+            "y" if picture.bands == 1 else plane.key: plane.levels for plane in planes.split(picture, valid, Pixels())
         }
     images = {}
     for channel in COMPONENTS[space]:
         (plane,) = planes.split(picture, valid, Pixels(space=space, channel=channel))
-        plane.scale = Scale(
-            plane.scale.levels, plane.scale.limits, plane.scale.limits, plane.scale.continuous
-        )
+        plane.scale = Scale(plane.scale.levels, plane.scale.limits, plane.scale.limits, plane.scale.continuous)
         images[channel] = plane.levels
         if channel == "h" and plane.valid is not None:
-            images[channel] = np.where(
-                plane.valid, plane.levels, plane.levels.dtype.type(plane.scale.levels - 1)
-            )
+            images[channel] = np.where(plane.valid, plane.levels, plane.levels.dtype.type(plane.scale.levels - 1))
     return images

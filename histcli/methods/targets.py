@@ -64,9 +64,7 @@ class Shape:
         if parameters and not 1e-9 <= parameters[-1] <= 1e9:
             raise UsageError(f"--shape {text}: the last parameter must be above 0 (from 1e-9 to 1e9)")
         if kind == "gaussian" and not 0 <= parameters[0] <= 1:
-            raise UsageError(
-                f"--shape {text}: parameters are fractions of the range, such as gaussian:0.5,0.15"
-            )
+            raise UsageError(f"--shape {text}: parameters are fractions of the range, such as gaussian:0.5,0.15")
         return cls(kind, parameters)
 
     def weights(self, request: Request) -> Array:
@@ -102,9 +100,7 @@ class Weights:
         if not np.isfinite(values).all() or values.min() < 0 or not values.any():
             raise UsageError("--histogram needs weights that are finite, not negative and not all zero")
         # Scaling by a power of two is exact, and keeps the sum of huge weights finite.
-        return cls(
-            np.ldexp(values, -math.frexp(values.max())[1]), None if at_levels is None else np.array(at_levels)
-        )
+        return cls(np.ldexp(values, -math.frexp(values.max())[1]), None if at_levels is None else np.array(at_levels))
 
     def weights(self, request: Request) -> Array:
         if self.at_levels is None:
@@ -123,9 +119,7 @@ class Reference:
 
     def weights(self, request: Request) -> Array:
         if request not in self._counted:
-            weights = sum(
-                tables.rebin(_counts(picture, request), request.levels) for picture in self._pictures
-            )
+            weights = sum(tables.rebin(_counts(picture, request), request.levels) for picture in self._pictures)
             if not np.any(weights):
                 raise HistError("the --reference has no pixel that counts")
             self._counted[request] = np.asarray(weights)

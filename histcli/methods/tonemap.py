@@ -65,17 +65,13 @@ class MapSet:
     maps: dict[str, ToneMap] = field(default_factory=dict)
 
 
-def derive(
-    method: Method, histogram: Histogram, goal: Array | None, plane: Plane | None, dtype: str
-) -> Working:
+def derive(method: Method, histogram: Histogram, goal: Array | None, plane: Plane | None, dtype: str) -> Working:
     """The method's table. With the `plane`, a continuous stretch finds its ends unquantised."""
     scale, counts = histogram.scale, histogram.counts
     if isinstance(method, Curve):
         if scale.continuous:
             values = scale.values_of(np.arange(scale.levels), scale.limits)
-            return Working(
-                histogram, ToneMap(scale, curve(method, values, scale), scale.limits, scale.limits)
-            )
+            return Working(histogram, ToneMap(scale, curve(method, values, scale), scale.limits, scale.limits))
         return Working(histogram, _from_levels(scale, curve(method, histogram.values, scale) - scale.span[0]))
     if isinstance(method, Stretch):
         return _stretch(method, histogram, plane, dtype)
@@ -91,9 +87,7 @@ def derive(
 def identity(histogram: Histogram, reason: str) -> Working:
     scale = histogram.scale
     if scale.continuous:
-        return Working(
-            histogram, ToneMap(scale, np.array(scale.limits), scale.limits, scale.limits), unchanged=reason
-        )
+        return Working(histogram, ToneMap(scale, np.array(scale.limits), scale.limits, scale.limits), unchanged=reason)
     return Working(histogram, _from_levels(scale, np.arange(scale.levels)), unchanged=reason)
 
 

@@ -57,9 +57,7 @@ def test_equals_its_twin_at_any_depth_under_masks_and_targets(plane, clip_limit,
     )
     # The twin rounds its tables from exact values, and OpenCV's arithmetic from float32.
     tolerance = 0.6 if weights or levels > 256 else 1.5
-    assert (
-        np.abs(result - twins.clahe(image, levels, valid, tile_size, clip_limit, weights)).max() <= tolerance
-    )
+    assert np.abs(result - twins.clahe(image, levels, valid, tile_size, clip_limit, weights)).max() <= tolerance
 
 
 @given(st.lists(st.integers(0, 300), min_size=2, max_size=40).filter(any), st.sampled_from([0.5, 1, 1.5, 3]))

@@ -39,9 +39,7 @@ def test_ahe_equals_its_twin(plane, width, height, inside, clip_limit, data):
     image, levels, valid = plane
     stride, weights = data.draw(st.integers(1, min(width, height))), maybe_weights(data, levels)
     options = {"stride": stride, "clip_limit": clip_limit, "border": "inside" if inside else "mirror"}
-    result = histcli.ahe(
-        image, window=(width, height), levels=levels, mask=valid, histogram=weights, **options
-    )
+    result = histcli.ahe(image, window=(width, height), levels=levels, mask=valid, histogram=weights, **options)
     expected = twins.windowed(image, levels, valid, (width, height), stride, inside, clip_limit, weights)
     np.testing.assert_array_equal(result, expected)
 
@@ -96,14 +94,10 @@ def test_sliding_clahe_is_exact_across_job_borders():
 
 def test_a_stride_as_wide_as_the_window_equalizes_each_block_alone():
     image = np.random.default_rng(3).integers(0, 256, (32, 48), np.uint8)
-    np.testing.assert_array_equal(
-        histcli.ahe(image, window=16, stride=16)[16:, 32:], histcli.equalize(image[16:, 32:])
-    )
+    np.testing.assert_array_equal(histcli.ahe(image, window=16, stride=16)[16:, 32:], histcli.equalize(image[16:, 32:]))
 
 
-@given(
-    st.integers(1, 6), st.integers(1, 6), st.lists(st.integers(-20, 20), min_size=4, max_size=4, unique=True)
-)
+@given(st.integers(1, 6), st.integers(1, 6), st.lists(st.integers(-20, 20), min_size=4, max_size=4, unique=True))
 def test_mirroring_is_numpys_reflect(height, width, edges):
     plane = np.arange(height * width).reshape(height, width)
     (top, bottom), (left, right) = sorted(edges[:2]), sorted(edges[2:])

@@ -27,17 +27,10 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     flags = data[data.index(b"av1C") + 6]
     image = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
     # Primaries and transfer curve: what makes a picture wide-gamut or HDR without a profile.
-    coding = [
-        bytes(payload[4:8]) for kind, payload in properties if kind == b"colr" and payload[:4] == b"nclx"
-    ]
-    native = [
-        Native(None if each in _PLAIN_SRGB else "colour description", "nclx", each, True)
-        for each in coding[:1]
-    ]
+    coding = [bytes(payload[4:8]) for kind, payload in properties if kind == b"colr" and bytes(payload[:4]) == b"nclx"]
+    native = [Native(None if each in _PLAIN_SRGB else "colour description", "nclx", each, True) for each in coding[:1]]
     metadata = replace(pillow.metadata_of(image.info), native=tuple(native))
-    storage = Storage(
-        subsampling="4:2:0" if flags & _HALF_HEIGHT else "4:2:2" if flags & _HALF_WIDTH else "4:4:4"
-    )
+    storage = Storage(subsampling="4:2:0" if flags & _HALF_HEIGHT else "4:2:2" if flags & _HALF_WIDTH else "4:4:4")
     document = Document(catalog.AVIF, [], _loop_count(file))
     if b"tmap" in bytes(boxes.find(file, b"ftyp")):
         document.note("only the main image was kept, not its gain map", loses="its gain map")
@@ -59,10 +52,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
 
 def _loop_count(file: memoryview) -> int:
     """A sequence repeats if its edit list says so, for as long as its track lasts."""
-    edits, track = (
-        boxes.find(file, b"moov", b"trak", b"edts", b"elst"),
-        boxes.find(file, b"moov", b"trak", b"tkhd"),
-    )
+    edits, track = (boxes.find(file, b"moov", b"trak", b"edts", b"elst"), boxes.find(file, b"moov", b"trak", b"tkhd"))
     if len(edits) < 16 or len(track) < 36:
         return 0
     once = int.from_bytes(edits[8 : 16 if edits[0] else 12])
@@ -77,12 +67,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         coded = bytearray(_encode_deep(page, document, encoding))
     else:
         first, *rest = (pillow.to_image(each) for each in document.pages)
-        options = {
-            "exif": metadata.exif,
-            "icc_profile": metadata.icc,
-            "xmp": metadata.xmp,
-            "append_images": rest,
-        }
+        options = {"exif": metadata.exif, "icc_profile": metadata.icc, "xmp": metadata.xmp, "append_images": rest}
         coded = bytearray(
             pillow.encode(
                 first,
@@ -98,7 +83,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         )
     file = memoryview(coded)
     for kind, payload in boxes.parse(boxes.find(file, *_PROPERTIES)):
-        if kind == b"colr" and payload[:4] == b"nclx" and metadata.native:
+        if kind == b"colr" and bytes(payload[:4]) == b"nclx" and metadata.native:
             payload[4:8] = metadata.native[0].payload
     if document.animated and document.loop:
         _set_loop_count(file, document.loop)
@@ -118,15 +103,9 @@ def _set_loop_count(file: memoryview, loop: int) -> None:
 def _encode_deep(page: Page, document: Document, encoding: Encoding) -> bytes:
     bits, metadata = samples.bits_of(page), page.metadata
     only_turns = metadata.exif == exif.only_orientation(page.orientation)
-    for name, value in (
-        ("EXIF", not only_turns and metadata.exif),
-        ("ICC", metadata.icc),
-        ("XMP", metadata.xmp),
-    ):
+    for name, value in (("EXIF", not only_turns and metadata.exif), ("ICC", metadata.icc), ("XMP", metadata.xmp)):
         if value:
-            document.note(
-                f"not kept in {bits}-bit AVIF: {name}; png or tif would keep it", loses=f"its {name}"
-            )
+            document.note(f"not kept in {bits}-bit AVIF: {name}; png or tif would keep it", loses=f"its {name}")
     pixels = np.ascontiguousarray(orientation.displayed(join_alpha(page.color, page.alpha), page.orientation))
     coded: bytes = extras.require("imagecodecs", f"{bits}-bit AVIF").avif_encode(
         pixels if pixels.shape[2] > 1 else pixels[..., 0],

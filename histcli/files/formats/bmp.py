@@ -43,9 +43,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     height, width = color.shape[:2]
     rows = samples.interleave(channels)[::-1].reshape(height, -1)
     pixels = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))).tobytes()
-    palette = (
-        bytes(value for gray in range(256) for value in (gray, gray, gray, 0)) if len(channels) == 1 else b""
-    )
+    palette = bytes(value for gray in range(256) for value in (gray, gray, gray, 0)) if len(channels) == 1 else b""
     start = _FILE_HEADER + _V5_HEADER + len(palette)
     masks = (0xFF0000, 0xFF00, 0xFF, 0xFF000000) if page.alpha is not None else (0, 0, 0, 0)
     header = [
@@ -53,11 +51,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         struct.pack("<IiiHHII", _V5_HEADER, width, height, 1, 8 * len(channels), 3 * any(masks), len(pixels)),
         struct.pack("<2I8x4I", *(round(value / _INCH) for value in dpi), *masks),
         struct.pack(
-            "<4s48x3I4x",
-            _EMBEDDED if icc else b"BGRs",
-            4,
-            (start - _FILE_HEADER + len(pixels)) * bool(icc),
-            len(icc),
+            "<4s48x3I4x", _EMBEDDED if icc else b"BGRs", 4, (start - _FILE_HEADER + len(pixels)) * bool(icc), len(icc)
         ),
     ]
     return [*header, palette, pixels, icc]

@@ -61,9 +61,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     PixelBudget(budget.limit).spend(*struct.unpack_from("<2H", data, 6))
     image = GifImagePlugin.GifImageFile(io.BytesIO(data))
     loop = image.info.get("loop")
-    pages = [
-        pillow.to_page(image, metadata, Storage(), duration) for duration in pillow.frames(image, budget)
-    ]
+    pages = [pillow.to_page(image, metadata, Storage(), duration) for duration in pillow.frames(image, budget)]
     if len({page.color.shape[:2] for page in pages}) > 1:
         raise HistError("damaged GIF file: a frame lies outside the canvas")
     return Document(catalog.GIF, pages, loop)
@@ -80,11 +78,7 @@ class _Frame:
 def _exact(color: Array, drawn: Array, spare: bool) -> _Frame | None:
     """The `drawn` pixels with the rest transparent, if their colours fit a palette."""
     spare = spare or not drawn.all()
-    indexed = (
-        samples.index_colors(color[drawn][None], 256 - spare)
-        if drawn.any()
-        else (color[0, :1], np.zeros((1, 0)))
-    )
+    indexed = samples.index_colors(color[drawn][None], 256 - spare) if drawn.any() else (color[0, :1], np.zeros((1, 0)))
     if indexed is None:
         return None
     palette, indices = indexed[0], np.full(drawn.shape, len(indexed[0]) % 256, np.uint8)
@@ -111,12 +105,9 @@ def _frames(pages: list[Page], document: Document) -> Iterator[_Frame]:
             reduced = Image.fromarray(np.ascontiguousarray(color)).quantize(256 - spare)
             frame = _exact(pillow.to_array(reduced.convert("RGB")), opaque, spare)
         assert frame is not None
-        if (
-            not opaque.all() and frame.transparent is not None
-        ):  # keep the colour that lies under the transparency
+        if not opaque.all() and frame.transparent is not None:  # keep the colour that lies under the transparency
             frame = replace(
-                frame,
-                palette=frame.palette[:-3] + color[np.unravel_index(opaque.argmin(), opaque.shape)].tobytes(),
+                frame, palette=frame.palette[:-3] + color[np.unravel_index(opaque.argmin(), opaque.shape)].tobytes()
             )
         yield frame
         before = color, opaque

@@ -11,9 +11,7 @@ from histcli.methods.picture import split_alpha
 
 
 def decode(data: bytes, budget: PixelBudget) -> Document:
-    heif = extras.require("pi_heif", "HEIC").open_heif(
-        io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False
-    )
+    heif = extras.require("pi_heif", "HEIC").open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     document = Document(catalog.HEIC, [])
     for image in heif:
         budget.spend(*image.size)

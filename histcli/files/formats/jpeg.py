@@ -74,9 +74,7 @@ def _read_metadata(header: Header, document: Document) -> Metadata:
         elif marker == APP13:
             native.append(Native("IPTC", marker, _without_photoshop_thumbnail(payload)))
         else:
-            native.append(
-                Native("comment" if marker == COMMENT else f"APP{marker - APP0} segment", marker, payload)
-            )
+            native.append(Native("comment" if marker == COMMENT else f"APP{marker - APP0} segment", marker, payload))
     return Metadata(block, b"".join(part[2:] for part in sorted(profile)) or None, xmp, dpi, tuple(native))
 
 
@@ -114,9 +112,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     coding = [segment for segment in header.segments if segment[0] != APP0]
     # JFIF declares YCbCr, so it must not be added to a stream that its encoder wrote without it.
     segments = [
-        each
-        for each in _metadata_segments(page.metadata, document)
-        if each[0] != APP0 or coding != header.segments
+        each for each in _metadata_segments(page.metadata, document) if each[0] != APP0 or coding != header.segments
     ]
     return [
         b"\xff\xd8",

@@ -37,15 +37,11 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
             image.convert("RGBA" if image.has_transparency_data else "RGB") if "P" in image.mode else image
         )
     else:
-        pixels = np.atleast_3d(
-            extras.require("imagecodecs", f"{bits}-bit JPEG 2000").jpeg2k_decode(data, planar=False)
-        )
+        pixels = np.atleast_3d(extras.require("imagecodecs", f"{bits}-bit JPEG 2000").jpeg2k_decode(data, planar=False))
     space = boxes.find(file, b"jp2h", b"colr")
     if bytes(space) == struct.pack(">B2xI", 1, _CMYK) or (metadata.icc or b"")[16:20] == b"CMYK":
         pixels, metadata = samples.from_cmyk(pixels, metadata.icc, document), replace(metadata, icc=None)
-    document.pages = [
-        Page(*split_alpha(pixels), levels=None if bits in (8, 16) else 1 << bits, metadata=metadata)
-    ]
+    document.pages = [Page(*split_alpha(pixels), levels=None if bits in (8, 16) else 1 << bits, metadata=metadata)]
     return document
 
 
@@ -56,10 +52,7 @@ def _read_metadata(file: memoryview) -> Metadata:
         if len(resolution := boxes.find(file, b"jp2h", b"res ", kind)) == 10:
             down, per_down, across, per_across, down_power, across_power = struct.unpack(">4H2b", resolution)
             if down and per_down and across and per_across:
-                dpi = (
-                    across / per_across * 10.0**across_power * _INCH,
-                    down / per_down * 10.0**down_power * _INCH,
-                )
+                dpi = (across / per_across * 10.0**across_power * _INCH, down / per_down * 10.0**down_power * _INCH)
                 metadata = replace(metadata, dpi=dpi)
     for kind, payload in boxes.parse(file):
         if kind == b"uuid" and payload[:16] == _XMP:
@@ -67,9 +60,7 @@ def _read_metadata(file: memoryview) -> Metadata:
         elif kind == b"uuid" and payload[:16] == _EXIF:
             metadata = replace(metadata, exif=bytes(payload[16:]))
         elif kind in (b"uuid", b"xml ", b"uinf", b"asoc", b"jp2i"):
-            metadata = replace(
-                metadata, native=(*metadata.native, Native("XML or GeoJP2 boxes", kind, bytes(payload)))
-            )
+            metadata = replace(metadata, native=(*metadata.native, Native("XML or GeoJP2 boxes", kind, bytes(payload))))
     return metadata
 
 
@@ -82,33 +73,23 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     else:
         pixels = np.ascontiguousarray(join_alpha(page.color, page.alpha))
         codecs = extras.require("imagecodecs", f"{bits}-bit JPEG 2000")
-        stream = codecs.jpeg2k_encode(
-            pixels, 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False
-        )
+        stream = codecs.jpeg2k_encode(pixels, 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False)
     if encoding.extension == ".j2k":
         return [stream]
     metadata = page.metadata
-    header = [
-        boxes.pack(b"ihdr", struct.pack(">IIHBB2x", *page.color.shape[:2], count, bits - 1 | signed << 7, 7))
-    ]
+    header = [boxes.pack(b"ihdr", struct.pack(">IIHBB2x", *page.color.shape[:2], count, bits - 1 | signed << 7, 7))]
     header.append(
         boxes.pack(
             b"colr",
-            b"\2\0\0" + metadata.icc
-            if metadata.icc
-            else struct.pack(">B2xI", 1, _SRGB if page.is_rgb else _GRAY),
+            b"\2\0\0" + metadata.icc if metadata.icc else struct.pack(">B2xI", 1, _SRGB if page.is_rgb else _GRAY),
         )
     )
     if page.alpha is not None:
         roles = [struct.pack(">3H", band, 0, band + 1) for band in range(page.bands)]
-        header.append(
-            boxes.pack(b"cdef", struct.pack(">H", count), *roles, struct.pack(">3H", page.bands, 1, 0))
-        )
+        header.append(boxes.pack(b"cdef", struct.pack(">H", count), *roles, struct.pack(">3H", page.bands, 1, 0)))
     if metadata.dpi:
         across, down = (min(max(round(value), 1), 65535) for value in metadata.dpi)
-        header.append(
-            boxes.pack(b"res ", boxes.pack(b"resc", struct.pack(">4H2b", down, 254, across, 254, 4, 4)))
-        )
+        header.append(boxes.pack(b"res ", boxes.pack(b"resc", struct.pack(">4H2b", down, 254, across, 254, 4, 4))))
     return [
         boxes.pack(b"jP  ", b"\r\n\x87\n"),
         boxes.pack(b"ftyp", b"jp2 \0\0\0\0jp2 "),

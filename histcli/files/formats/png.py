@@ -44,15 +44,13 @@ _OUTDATED = (b"sBIT", b"hIST", b"sPLT", b"iDOT")
 
 def decode(data: bytes, budget: PixelBudget) -> Document:
     chunks = png_chunks.parse(data)
-    first = {kind: payload for kind, payload in reversed(chunks)}
+    first = dict(reversed(chunks))
     width, height, bits, color_type = struct.unpack_from(">IIBB", first[b"IHDR"])
     document = Document(catalog.PNG, [])
     metadata = _read_metadata(chunks, first, document)
     key = None
     if b"tRNS" in first and color_type in (_GRAY, _RGB):
-        key = tuple(
-            value & (1 << bits) - 1 for value in struct.unpack(">3H" if color_type else ">H", first[b"tRNS"])
-        )
+        key = tuple(value & (1 << bits) - 1 for value in struct.unpack(">3H" if color_type else ">H", first[b"tRNS"]))
     storage = Storage(palette=color_type == _PALETTE, color_key=key)
     bare = png_chunks.pixels_only(chunks)
 
@@ -63,18 +61,14 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
             color = color // (255 // (levels - 1))  # Pillow scales these up to 8 bits
         if key is not None:
             alpha = (color != key).any(axis=2) * np.array((1 << bits) - 1, color.dtype)
-        document.pages.append(
-            Page(color, alpha, levels=levels, metadata=metadata, storage=storage, duration=duration)
-        )
+        document.pages.append(Page(color, alpha, levels=levels, metadata=metadata, storage=storage, duration=duration))
 
     if bits == 16 and color_type != _GRAY:
         budget.spend(width, height)
         if b"acTL" in first:
             raise HistError("animated 16-bit colour PNG is not supported; convert it to a multi-page TIFF")
         add(
-            extras.require("imagecodecs", "16-bit colour PNG").png_decode(bare)[
-                ..., : {2: 3, 4: 2, 6: 4}[color_type]
-            ],
+            extras.require("imagecodecs", "16-bit colour PNG").png_decode(bare)[..., : {2: 3, 4: 2, 6: 4}[color_type]],
             None,
         )
         return document
@@ -100,19 +94,13 @@ def _read_metadata(chunks: list[Chunk], first: dict[bytes, memoryview], document
             icc = png_chunks.inflate(payload.partition(b"\0")[2][1:])
             if icc is None:
                 document.note("its damaged ICC profile was dropped", loses="its ICC profile")
-        elif (
-            kind == b"iTXt"
-            and payload.startswith(_XMP)
-            and (xmp := _international_text(payload[len(_XMP) :]))
-        ):
+        elif kind == b"iTXt" and payload.startswith(_XMP) and (xmp := _international_text(payload[len(_XMP) :])):
             pass
         elif kind == b"bKGD":
             native.append(Native(_LABELS[kind], kind, _background(payload, first)))
         elif kind in _FOR_DISPLAY:
             native.append(Native(_FOR_DISPLAY[kind], kind, payload, for_display=True))
-        elif (
-            kind in _LABELS or kind[3:].islower()
-        ):  # a last letter in lower case marks a chunk as safe to copy
+        elif kind in _LABELS or kind[3:].islower():  # a last letter in lower case marks a chunk as safe to copy
             native.append(Native(_LABELS.get(kind, f"{kind.decode()} chunk"), kind, payload))
         elif kind[:1].isupper():
             raise HistError(f"this PNG needs the unknown chunk {kind.decode()} to be read rightly")
@@ -155,18 +143,14 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         frames, color_chunks, bits, color_type, background = *indexed, _PALETTE, ()
     elif any(each.alpha is not None for each in pages):
         frames = [
-            (color, np.full(color.shape[:2], 255, np.uint8) if alpha is None else alpha)
-            for color, alpha in frames
+            (color, np.full(color.shape[:2], 255, np.uint8) if alpha is None else alpha) for color, alpha in frames
         ]
         color_type += _ALPHA
     if background:
         values = [round(value * ((1 << bits) - 1)) for value in (background * 3)[: page.bands]]
         color_chunks += pack(b"bKGD", struct.pack(f">{page.bands}H", *values))
 
-    pieces: Pieces = [
-        png_chunks.SIGNATURE,
-        *pack(b"IHDR", struct.pack(">IIBB3x", width, height, bits, color_type)),
-    ]
+    pieces: Pieces = [png_chunks.SIGNATURE, *pack(b"IHDR", struct.pack(">IIBB3x", width, height, bits, color_type))]
     pieces += _metadata_chunks(page.metadata) + color_chunks
     if document.animated:
         pieces += pack(
@@ -175,12 +159,8 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     sequence = 0
     for each, (color, alpha) in zip(pages, frames, strict=True):
         if document.animated and each.duration is not None:
-            delay = Fraction(each.duration / 1000).limit_denominator(
-                max(1, int(65535 / max(1, each.duration / 1000)))
-            )
-            control = struct.pack(
-                ">III8xHH2x", sequence, width, height, min(delay.numerator, 65535), delay.denominator
-            )
+            delay = Fraction(each.duration / 1000).limit_denominator(max(1, int(65535 / max(1, each.duration / 1000))))
+            control = struct.pack(">III8xHH2x", sequence, width, height, min(delay.numerator, 65535), delay.denominator)
             pieces += pack(b"fcTL", control)
             sequence += 1
         stream = _compress(color, alpha, bits)
@@ -237,10 +217,7 @@ def _metadata_chunks(metadata: Metadata) -> Pieces:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
     if metadata.dpi and b"pHYs" not in dict(chunks):
         chunks.append(
-            (
-                b"pHYs",
-                struct.pack(">IIB", *(min(round(value / _INCH), 2**31 - 1) for value in metadata.dpi), 1),
-            )
+            (b"pHYs", struct.pack(">IIB", *(min(round(value / _INCH), 2**31 - 1) for value in metadata.dpi), 1))
         )
     if metadata.exif:
         chunks.append((b"eXIf", metadata.exif))

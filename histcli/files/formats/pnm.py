@@ -49,17 +49,12 @@ def _decode_one(data: bytes, magic: re.Match[bytes], budget: PixelBudget) -> tup
         # One white-space byte ends the header, but files written on Windows have two.
         position += 2 if data.startswith(b"\r\n", position) and len(data) - position > size + 1 else 1
         if position + size > len(data):
-            raise HistError(
-                f"truncated PNM file: {position + size - len(data):,} bytes of pixels are missing"
-            )
-        values = np.frombuffer(
-            memoryview(data)[position : position + size], ">u2" if maxval > 255 else np.uint8
-        )
+            raise HistError(f"truncated PNM file: {position + size - len(data):,} bytes of pixels are missing")
+        values = np.frombuffer(memoryview(data)[position : position + size], ">u2" if maxval > 255 else np.uint8)
         values = np.unpackbits(values.reshape(height, -1), axis=1, count=width) if bilevel else values
         position += size
-    if maxval not in (255, 65535) or kind <= 3:
-        if (largest := int(values.max())) > maxval:
-            raise HistError(f"damaged PNM file: it holds the value {largest}, above its maxval of {maxval}")
+    if (maxval not in (255, 65535) or kind <= 3) and (largest := int(values.max())) > maxval:
+        raise HistError(f"damaged PNM file: it holds the value {largest}, above its maxval of {maxval}")
     color = values.reshape(height, width, bands).astype(level_type(maxval + 1), copy=False)
     levels = None if bilevel or maxval in (255, 65535) else maxval + 1
     metadata, storage = Metadata(native=comments), Storage(plain_text=kind <= 3)
@@ -105,6 +100,4 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
 def _plain_row(row: list[int]) -> bytes:
     """In lines of at most 70 characters, as the format asks."""
     per_line = 70 // (len(str(max(row))) + 1)
-    return "".join(
-        " ".join(map(str, row[at : at + per_line])) + "\n" for at in range(0, len(row), per_line)
-    ).encode()
+    return "".join(" ".join(map(str, row[at : at + per_line])) + "\n" for at in range(0, len(row), per_line)).encode()

@@ -35,9 +35,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     for kind, payload in _chunks(data[: 8 + int.from_bytes(data[4:8], "little")]):
         kinds |= {inner for inner, _ in _chunks(payload, 16)} if kind == b"ANMF" else {kind}
         if kind == b"VP8X":  # the decoder allocates its canvas on opening
-            PixelBudget(budget.limit).spend(
-                *(1 + int.from_bytes(payload[at : at + 3], "little") for at in (4, 7))
-            )
+            PixelBudget(budget.limit).spend(*(1 + int.from_bytes(payload[at : at + 3], "little") for at in (4, 7)))
         elif kind == b"ANIM":
             native.append(Native(None, kind, payload[:4], for_display=True))
         elif kind not in (*_PIXELS, b"ANMF", b"ICCP", b"EXIF", b"XMP "):
@@ -54,9 +52,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
 def _code(page: Page, encoding: Encoding) -> bytes:
     lossless = encoding.quality == 100 or (page.storage.lossless and encoding.quality is None)
     quality = 60 if lossless else encoding.lossy_quality  # without loss, it is the effort
-    coded = pillow.encode(
-        pillow.to_image(page, rgb=True), "WEBP", lossless=lossless, quality=quality, exact=True
-    )
+    coded = pillow.encode(pillow.to_image(page, rgb=True), "WEBP", lossless=lossless, quality=quality, exact=True)
     return b"".join(_pack(kind, payload) for kind, payload in _chunks(bytes(coded)) if kind in _PIXELS)
 
 
@@ -78,9 +74,5 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
             body.append(_pack(b"ANMF", bytes(6) + size + duration + _REPLACE_CANVAS + _code(page, encoding)))
     else:
         body.append(_code(pages[0], encoding))
-    body += [
-        _pack(kind, payload)
-        for kind, payload in ((b"EXIF", metadata.exif), (b"XMP ", metadata.xmp))
-        if payload
-    ]
+    body += [_pack(kind, payload) for kind, payload in ((b"EXIF", metadata.exif), (b"XMP ", metadata.xmp)) if payload]
     return [_pack(b"RIFF", b"".join([b"WEBP", *body, *private]))]
