@@ -80,7 +80,7 @@ def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: 
     if bars.tower:
         remarks.append(Text(f"{cut} cut: {bars.tower}", "dim"))
     if bars.last - bars.first + 1 < histogram.scale.levels:
-        remarks.append(Text(f"zoomed in on {histogram.scale.levels} levels", "dim"))
+        remarks.append(Text(f"zoomed: {bars.last - bars.first + 1} of {histogram.scale.levels} levels", "dim"))
     indent = _LABELS + 1 if width >= _GOOD_WIDTH else 0
     return lines + [Text.assemble(" " * indent, line) for line in screen.wrap(remarks, width - indent)]
 

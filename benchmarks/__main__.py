@@ -1,0 +1,120 @@
+"""Prints every job's figures beside its target, as Markdown. Arguments choose sections by name."""
+
+import compileall
+import os
+import shutil
+import statistics
+import sys
+from collections.abc import Callable
+
+from benchmarks import measure
+from benchmarks.measure import FOLDER, ROOT, in_turns
+
+_HEADING = "| Job | histcli | Against | Ratio | Target | Peak memory |\n|---|--:|--:|--:|---|--:|"
+
+
+def _verdict(ratio: float, target: float | None) -> str:
+    return "" if target is None else f"≤ {target:g}" + (" **missed**" if ratio > target else "")
+
+
+def _row(job: str, ours: str, theirs: str, ratio: float, target: float | None, memory: str = "") -> None:
+    print(f"| {job} | {ours} | {theirs} | {ratio:.2f} | {_verdict(ratio, target)} | {memory} |", flush=True)
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds * 1000:,.0f} ms"
+
+
+def _race(job: str, ours: str, theirs: str, target: float | None) -> float:
+    mine, other = in_turns(f"histcli {ours}", theirs)
+    ratio = mine.seconds / other.seconds
+    _row(job, _time(mine.seconds), _time(other.seconds), ratio, target, f"{mine.megabytes:.0f} MB")
+    return ratio
+
+
+def opencv() -> None:
+    """`clahe` against the OpenCV script"""
+    for job, name, flags, target in (
+        ("12 MP colour JPEG", "colour.jpg", "", 0.9),
+        ("12 MP colour PNG", "colour.png", "", 1.0),
+        ("12 MP gray PGM", "gray.pgm", "", None),
+        ("0.3 MP JPEG, with charts", "folder/000.jpg", "", 1.25),
+        ("0.3 MP JPEG, `-q`", "folder/000.jpg", "-q", 1.0),
+        ("300 JPEGs of 0.3 MP", "folder", "", 0.9),
+    ):
+        output = f"out/{os.path.basename(name)}"
+        _race(job, f"clahe {name} -o {output} {flags}", f"opencv {name} {output}", target)
+
+
+def vips() -> None:
+    """`local` on 12 MP gray against `vips hist_local`"""
+    if not shutil.which("vips"):
+        print("| Skipped: vips is not installed (Debian: libvips-tools; Homebrew: vips) | | | | | |")
+        return
+    ours, theirs = "local gray.pgm -o out/a.pgm --window {0}", "vips hist_local gray.pgm out/a.pgm {0} {0}"
+    ratios = [_race(f"window {side}", ours.format(side), theirs.format(side), 1.25) for side in (3, 15, 63, 255)]
+    _row("geometric mean", "", "", statistics.geometric_mean(ratios), 0.8)
+    _race("window 63, clip limit 3", ours.format(63) + " --clip-limit 3", theirs.format(63) + " --max-slope 3", 3)
+
+
+def paths() -> None:
+    """Other paths on 12 MP gray, against the same command on plain 8-bit data"""
+    _race("`ahe`, against `clahe`", "ahe gray.pgm -o out", "histcli clahe gray.pgm -o out", 2)
+    for command in ("equalize", "clahe", "ahe", "local", "local --window 63", "local --window 255"):
+        plain = f"{command} gray.pgm -o out"
+        _race(f"`{command}`, 16-bit", f"{command} deep.pgm -o out", f"histcli {plain}", 3)
+        _race(f"`{command}`, masked", f"{plain} --mask mask.png", f"histcli {plain}", 3)
+
+
+def scaling() -> None:
+    """12 MP against 1.2 MP"""
+    for command in ("clahe", "equalize", "ahe", "local"):
+        _race(f"`{command}`, JPEG", f"{command} colour.jpg -o out", f"histcli {command} tenth.jpg -o out", 11)
+    command = "local --window 63"
+    _race(f"`{command}`, PGM", f"{command} gray.pgm -o out", f"histcli {command} tenth.pgm -o out", 11)
+
+
+def memory() -> None:
+    """Peak memory on 12 MP, against 3 × the decoded image (gray: 5 ×) + 80 MB"""
+    commands = (
+        *("stretch", "equalize", "equalize --method dither", "match --reference folder/000.jpg", "curve --gamma 2"),
+        *("local", "local --window 255", "local --clip-limit 3", "ahe", "clahe", "clahe --space lab"),
+        *("clahe --space rgb", "clahe --mask mask.png"),
+    )
+    for name, limit in (("colour.jpg", 188), ("colour.png", 188), ("gray.pgm", 140), ("deep.pgm", 200)):
+        peak, command = max((measure.once(f"histcli {each} {name} -o out").megabytes, each) for each in commands)
+        _row(f"{name}, worst of {len(commands)}: `{command}`", f"{peak:.0f} MB", f"{limit} MB", peak / limit, 1)
+
+
+def others() -> None:
+    """The Python function, PNG sizes and start-up"""
+    times = measure.module("in_process")
+    for peer, name, target in (("opencv", "OpenCV's `apply`", 1.3), ("skimage", "`equalize_adapthist`", 0.04)):
+        ratio = times["histcli"] / times[peer]
+        _row(f"`histcli.clahe`, 12 MP gray, against {name}", _time(times["histcli"]), _time(times[peer]), ratio, target)
+    for name, kind in (("colour.png", "photograph"), ("graphic.png", "flat graphic")):
+        measure.once(f"histcli clahe {name} -o out")
+        ours, theirs = measure.module("in_process", f"out/{name}").values()
+        _row(
+            f"PNG of a {kind}, against Pillow's", f"{ours / 1e6:.2f} MB", f"{theirs / 1e6:.2f} MB", ours / theirs, 1.25
+        )
+    _race("`--help`, against `import click`", "--help", "python -c 'import click'", 1.5)
+
+
+def main(chosen: list[str]) -> None:
+    every: list[Callable[[], None]] = [opencv, vips, paths, scaling, memory, others]
+    sections = {section.__name__: section for section in every}
+    if unknown := set(chosen) - set(sections):
+        sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(sections)}")
+    compileall.compile_dir(ROOT / "histcli", quiet=1)  # as an install does
+    if not (FOLDER / "folder" / "299.jpg").exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        photo = os.environ.get("BENCH_PHOTO")
+        measure.module("inputs", *([os.path.abspath(photo)] if photo else []))
+    for name in chosen or sections:
+        print(f"\n### {sections[name].__doc__}\n\n{_HEADING}")
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
