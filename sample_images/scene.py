@@ -98,4 +98,5 @@ def photograph(scene: Array, exposure: float, seed: int = 0) -> Array:
     caught = scene.astype(np.float32) * exposure
     caught += np.random.default_rng(seed).standard_normal(caught.shape, np.float32) * np.sqrt(caught * 4e-5 + 4e-8)
     caught = np.clip(caught, 0, 1)
-    return np.where(caught <= 0.0031308, 12.92 * caught, 1.055 * caught ** (1 / 2.4) - 0.055)
+    encoded: Array = np.where(caught <= 0.0031308, 12.92 * caught, 1.055 * caught ** (1 / 2.4) - 0.055)
+    return encoded

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from histcli.batch.inputs import STREAM, Inputs, Source, identity
 from histcli.errors import HistError, UsageError
 from histcli.files import catalog
+from histcli.frozen import frozen
 from histcli.methods import checks
 
 
-@dataclass(frozen=True)
+@frozen
 class Where:
     output: str | None = None
     in_place: bool = False

@@ -21,6 +21,7 @@ from histcli.batch import memory
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.files import atomic
+from histcli.frozen import frozen
 
 if TYPE_CHECKING:
     from histcli.batch.tasks import Task
@@ -30,7 +31,7 @@ _QUEUED = 2
 _STOPS = {signal.SIGINT, signal.SIGTERM}
 
 
-@dataclass(frozen=True)
+@frozen
 class _Order:
     ticket: int
     job: Job

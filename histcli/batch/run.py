@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.files import atomic
+from histcli.frozen import frozen
 from histcli.kernels import parallel
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Executor(Protocol):
         """Stop all work, so that nothing more is staged."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Work:
     jobs: int | None = None
     cluster: str | None = None

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
@@ -11,6 +11,7 @@ from histcli.errors import HistError, UsageError
 from histcli.files import atomic, catalog, exif, fit, reading
 from histcli.files.catalog import Encoding, Format
 from histcli.files.document import Document
+from histcli.frozen import frozen
 from histcli.kernels import parallel
 from histcli.kernels.arrays import Array
 from histcli.methods import pipeline, planes, survey
@@ -19,7 +20,7 @@ from histcli.methods.settings import Method, Pixels
 from histcli.methods.targets import Request
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Task:
     pixels: Pixels
     mask: Array | None
@@ -43,7 +44,7 @@ class Task:
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Enhance(Task):
     method: Method
     encoding: Encoding
@@ -106,7 +107,7 @@ class Enhance(Task):
         return target
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Count(Task):
     """The first pass of --shared."""
 
@@ -127,7 +128,7 @@ class Count(Task):
         return outcome
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Survey(Task):
     every_channel: bool = True
     preview_side: int = 0

@@ -9,10 +9,17 @@ import click
 from histcli import __version__
 from histcli.cli import options as o
 from histcli.cli.help import Command, Group, Option
+from histcli.files.catalog import DEFAULT_MAX_PIXELS
 from histcli.methods.settings import KINDS, Ahe, Apply, Clahe, Curve, Equalize, Local, Match, Method, Stretch
 
 
 def _enhance(kind: type[Method], /, **options: Any) -> int:
+    if len(options["inputs"]) == 1 and not any(
+        options[name] for name in ("files_from", "dry_run", "skip_existing", "cluster")
+    ):
+        from histcli.files import head_start
+
+        head_start.begin(options["inputs"][0], options["max_pixels"] or DEFAULT_MAX_PIXELS)
     from histcli.cli import enhancing
 
     return enhancing.enhance(kind, options)

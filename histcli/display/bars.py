@@ -1,9 +1,8 @@
 """A histogram as bars: grouped to fit, zoomed if narrow, and cut where a few bars would flatten the rest."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from histcli.frozen import frozen
 from histcli.kernels.arrays import Array
 from histcli.methods.scale import Histogram
 
@@ -12,7 +11,7 @@ _TOWER = 3.0
 _HEADROOM = 1.25
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     normalized: bool = False
     cumulative: bool = False
@@ -24,7 +23,7 @@ class View:
         return " ".join(words) + ("" if self.cumulative else " per level") + ", log scale" * self.log
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Bars:
     heights: Array
     """1 is the top of the axis; a tower goes beyond it."""

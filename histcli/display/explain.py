@@ -1,11 +1,10 @@
 """A table's working, laid out as in a textbook."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from rich.text import Text
 
 from histcli.display.screen import Screen
+from histcli.frozen import frozen
 from histcli.kernels import tables
 from histcli.kernels.arrays import Array, round_half_up
 from histcli.methods import tonemap
@@ -20,7 +19,7 @@ _RULES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class _Column:
     heading: str
     symbol: str

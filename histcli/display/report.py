@@ -8,7 +8,6 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, TextIO
 
@@ -17,6 +16,7 @@ from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.display import streams
 from histcli.display.progress import Bar
+from histcli.frozen import frozen
 
 if TYPE_CHECKING:
     from histcli.display.bars import View
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _REPEATS = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Style:
     quiet: bool = False
     json: bool = False

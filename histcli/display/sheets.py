@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 
 from PIL import Image, ImageDraw, ImageFont
@@ -10,6 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from histcli.display import palette, streams
 from histcli.display.bars import View, bars_of, short
 from histcli.files import pillow
+from histcli.frozen import frozen
 from histcli.methods.diagnosis import statistics
 from histcli.methods.picture import Picture
 from histcli.methods.scale import Histogram
@@ -20,7 +20,7 @@ _MARGIN, _LABELS, _HEADING = 24, 56, 34
 _UNDER_BARS = 52
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     label: str
     picture: Picture

@@ -2,16 +2,16 @@
 
 import os
 import re
-from dataclasses import dataclass
 
 from histcli.errors import HistError, UsageError
+from histcli.frozen import frozen
 
 SIGNATURE_BYTES = 256
 DEFAULT_QUALITY = 92
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     name: str
     module: str
@@ -79,7 +79,7 @@ _REFUSED = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Encoding:
     """How the result is to be written."""
 

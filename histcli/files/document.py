@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from histcli.files.catalog import Format
+from histcli.frozen import frozen
 from histcli.kernels.arrays import Array
 from histcli.methods.picture import Picture
 
@@ -11,7 +12,7 @@ Pieces = list[bytes | memoryview]
 """An encoded file, in the order of writing."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Native:
     """A chunk, segment or tag that only the format it came from can hold."""
 
@@ -22,7 +23,7 @@ class Native:
     for_display: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Metadata:
     exif: bytes | None = None
     """A TIFF structure, without JPEG's prefix."""
@@ -32,7 +33,7 @@ class Metadata:
     native: tuple[Native, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Storage:
     """Choices of the source's encoder, made again when a page goes back to the same format."""
 
@@ -55,7 +56,7 @@ class Storage:
     """The first three of more bands are red, green and blue."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Page(Picture):
     metadata: Metadata = field(default_factory=Metadata)
     storage: Storage = field(default_factory=Storage)

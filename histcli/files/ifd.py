@@ -6,10 +6,10 @@ pixels, for one), so the tags stay as bytes, in the file's own byte order.
 
 import struct
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from histcli.errors import HistError
+from histcli.frozen import frozen
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 34665, 34853, 40965, 37500
@@ -34,7 +34,7 @@ _CODES = {
 _SIZES = {kind: struct.calcsize("<" + code) for kind, code in _CODES.items()}
 
 
-@dataclass(frozen=True)
+@frozen
 class Tag:
     kind: int
     data: bytes
@@ -46,7 +46,7 @@ class Tag:
 Directory = dict[int, Tag]
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     order: str = "<"
     big: bool = False

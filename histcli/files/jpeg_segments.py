@@ -1,18 +1,18 @@
 """A JPEG file's header segments."""
 
 import struct
-from dataclasses import dataclass
 
 from histcli.errors import HistError
+from histcli.frozen import frozen
 
 APP0, APP1, APP2, APP13, APP14, APP15, COMMENT, SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xEF, 0xFE, 0xDA
 MAX_PAYLOAD = 65533
-_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 
 Segment = tuple[int, bytes]
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     segments: list[Segment]
     """Every segment up to and including the first scan's header."""
@@ -39,7 +39,7 @@ def parse(data: bytes | memoryview) -> Header:
         end = position + 2 + max(2, struct.unpack_from(">H", data, position + 2)[0])
         segments.append((marker, bytes(data[position + 4 : end])))
         position = end
-    marker, frame = next((segment for segment in segments if segment[0] in _FRAME_MARKERS), (0, b""))
+    marker, frame = next((segment for segment in segments if segment[0] in FRAME_MARKERS), (0, b""))
     if len(frame) < 9:
         raise HistError("damaged JPEG file: it has no frame header")
     bits, height, width = struct.unpack_from(">BHH", frame)

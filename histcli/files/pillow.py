@@ -71,6 +71,11 @@ def metadata_of(info: dict[Any, Any]) -> Metadata:
     )
 
 
+def save(image: Image.Image, file: Any, extension: str, **options: Any) -> None:
+    file.name = f"image.{extension}"  # told a format and not a name, Pillow first imports five plugins
+    image.save(file, **options)
+
+
 def encode(image: Image.Image, name: str, **options: Any) -> memoryview:
     """Into memory: writing to a file, Pillow takes a short write for success."""
     buffer = io.BytesIO()

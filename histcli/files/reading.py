@@ -8,7 +8,7 @@ import warnings
 from types import ModuleType
 
 from histcli.errors import HistError
-from histcli.files import catalog, exif
+from histcli.files import catalog, exif, head_start
 from histcli.files.catalog import Format, PixelBudget
 from histcli.files.document import Document
 
@@ -26,14 +26,17 @@ def quiet_codecs() -> None:
     warnings.simplefilter("ignore")
 
 
-def read(source: str | bytes, max_pixels: int = catalog.DEFAULT_MAX_PIXELS) -> Document:
-    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
-        head = file.read(catalog.SIGNATURE_BYTES)
-        found = catalog.by_content(head)
-        if file.seekable():
+def _content(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        if file.seekable():  # a large file of another kind is refused unread
+            catalog.by_content(file.read(catalog.SIGNATURE_BYTES))
             file.seek(0)
-            head = b""
-        data = head + file.read()
+        return file.readall()
+
+
+def read(source: str | bytes, max_pixels: int = catalog.DEFAULT_MAX_PIXELS) -> Document:
+    data = source if isinstance(source, bytes) else head_start.data_of(source) or _content(source)
+    found = catalog.by_content(data[: catalog.SIGNATURE_BYTES])
     try:
         document: Document = codec(found).decode(data, PixelBudget(max_pixels))
     except (HistError, MemoryError):

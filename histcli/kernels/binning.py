@@ -1,14 +1,13 @@
 """Groups many levels into few bins, and remembers where in its bin each level lies."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from histcli.frozen import frozen
 from histcli.kernels import histogram, tables
 from histcli.kernels.arrays import Array, level_type
 
 
-@dataclass(frozen=True)
+@frozen
 class Binning:
     bins: int
     bin_of: Array

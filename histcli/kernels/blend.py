@@ -1,5 +1,7 @@
 """Maps each pixel by a bilinear blend of the four nearest tiles' tables: `clahe`."""
 
+import threading
+
 import numpy as np
 
 from histcli.kernels import parallel, tiles
@@ -39,21 +41,22 @@ def map_tiles(
         counts = np.stack(
             parallel.run(lambda row: tiles.count_row(index, valid, binning.bins, down, across, row), tile_rows)
         )
-        layers = tiles.layers(tiles.clip(counts, clip_limit, repeat), binning, goal)
         trust = np.minimum(counts.sum(axis=-1, keepdims=True) / (_TRUSTED_SHARE * down.length * across.length), 1)
         trust = trust.astype(np.float32)
+        layers = tiles.layers(tiles.clip(counts, clip_limit, repeat), binning, goal)
+        layers = [blender.paired(layer * trust) for layer in layers]
 
         def map_strip(job: tuple[int, slice]) -> None:
             band, rows = job
             pair = [max(band - 1, 0) - first, min(band, down.count - 1) - first]
-            weights, band_trust = row_weights[rows, None], trust[pair]
-            entries = blender.entries(index[rows])
-            value, *rise = (blender.blend(layer[pair] * band_trust, entries, weights) for layer in layers)
+            weights, entries = row_weights[rows, None], blender.entries(index[rows])
+            value, *rise = (blender.blend(layer[pair], entries, weights) for layer in layers)
             if inside_bin is not None:
-                value += rise[0] * inside_bin.take(plane[rows])
-            if band_trust.min() < 1:
-                value /= np.maximum(blender.blend_per_tile(band_trust[..., 0], weights), np.float32(1e-30))
-            result[rows] = np.rint(value, out=value)
+                rise[0] *= inside_bin.take(plane[rows], mode="wrap")
+                value += rise[0]
+            if trust[pair].min() < 1:
+                value /= np.maximum(blender.blend_per_tile(trust[pair, :, 0], weights), np.float32(1e-30))
+            np.rint(value, out=result[rows], casting="unsafe")
 
         jobs = [
             (band, slice(band_edges[band] + rows.start, band_edges[band] + rows.stop))
@@ -68,28 +71,38 @@ def map_tiles(
 
 
 class _Blender:
-    """Blends the tables of an upper and a lower row of tiles, (2, tiles, bins), for a strip of pixels."""
+    """Blends the tables of an upper and a lower row of tiles for a strip of pixels."""
 
     def __init__(self, across: TileAxis, bins: int) -> None:
         self.cell_of_column, self.column_weights = across.neighbours()
         cells = np.arange(across.count + 1)
         self.left, self.right = np.maximum(cells - 1, 0), np.minimum(cells, across.count - 1)
-        self.strip_rows = max(1, parallel.STRIP_PIXELS // 2 // across.size)
-        row_entries = len(cells) * bins
-        self.tables_per_row = row_entries <= 2 * across.size
-        rows = np.arange(self.strip_rows if self.tables_per_row else 1)[:, None]
-        self.offsets = rows * row_entries + self.cell_of_column * bins
+        self.bins, self.row_entries = bins, len(cells) * bins
+        self.strip_rows = max(1, parallel.STRIP_PIXELS // across.size)
+        self.tables_per_row = self.row_entries <= 2 * across.size
         # (a + bi)(1 - wi) has the real part a + wb: one contiguous multiply does the horizontal blend.
         self.mixer = (1 - 1j * self.column_weights).astype(np.complex64)
+        self._own = threading.local()
+
+    def paired(self, tables: Array) -> Array:
+        """For each row of tiles, the left table beside the step to the right one: one gather fetches both."""
+        left = tables[:, self.left]
+        return np.stack([left, tables[:, self.right] - left], axis=-1).reshape(len(tables), -1)
 
     def entries(self, bins: Array) -> Array:
-        entries: Array = self.offsets[: len(bins)] + bins
-        return entries
+        """Where each pixel's bin lies in the strip's tables."""
+        if not hasattr(self._own, "offsets"):
+            rows = np.arange(self.strip_rows)[:, None] * self.tables_per_row
+            self._own.offsets = (rows * self.row_entries + self.cell_of_column * self.bins).astype("<i8", copy=False)
+            self._own.gathered = np.empty(self._own.offsets.shape, np.complex64)
+        offsets: Array = self._own.offsets[: len(bins)]
+        if self.bins != 256:
+            return np.add(offsets, bins)
+        offsets.view(np.uint8)[:, ::8] = bins  # the offsets' low bytes are free, so nothing need be added
+        return offsets
 
-    def blend(self, tables: Array, entries: Array, row_weights: Array) -> Array:
-        # The left table and the step to the right one travel as a complex number, so one gather fetches both.
-        pairs = np.stack([tables[:, self.left], tables[:, self.right] - tables[:, self.left]], axis=-1)
-        upper, lower = pairs.reshape(2, -1)
+    def blend(self, pairs: Array, entries: Array, row_weights: Array) -> Array:
+        upper, lower = pairs
         if self.tables_per_row:
             # Blending the small tables once per row is cheaper than blending every pixel vertically.
             per_row = (lower - upper) * row_weights
@@ -102,9 +115,9 @@ class _Blender:
         return below
 
     def _blend_across(self, pairs: Array, entries: Array) -> Array:
-        gathered = pairs.view(np.complex64).take(entries, mode="clip")
+        gathered = pairs.view(np.complex64).take(entries, out=self._own.gathered[: len(entries)], mode="wrap")
         gathered *= self.mixer
-        return np.ascontiguousarray(gathered.real)
+        return _real_part(gathered)
 
     def blend_per_tile(self, values: Array, row_weights: Array) -> Array:
         """The blend of one number per tile, (2, tiles)."""
@@ -112,3 +125,9 @@ class _Blender:
         upper, lower = left + (right - left) * self.column_weights
         blended: Array = upper + (lower - upper) * row_weights
         return blended
+
+
+def _real_part(numbers: Array) -> Array:
+    if np.little_endian:  # a truncating cast is vectorised, and a strided copy is not
+        return numbers.view(np.uint64).astype(np.uint32).view(np.float32)
+    return np.ascontiguousarray(numbers.real)

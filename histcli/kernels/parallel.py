@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 
 # A strip and its temporaries stay in cache, yet each NumPy call is long enough to be worth a thread.
-STRIP_PIXELS = 1 << 17
+STRIP_PIXELS = 1 << 18
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)

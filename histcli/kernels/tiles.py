@@ -1,15 +1,14 @@
 """CLAHE's tiles: their grid, their clipped histograms and their tables, in OpenCV's arithmetic."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from histcli.frozen import frozen
 from histcli.kernels import histogram, tables
 from histcli.kernels.arrays import Array, mirrored
 from histcli.kernels.binning import Binning
 
 
-@dataclass(frozen=True)
+@frozen
 class TileAxis:
     """One direction of an image, covered by `count` tiles of `length` pixels; the last may overhang."""
 

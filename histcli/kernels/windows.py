@@ -1,13 +1,12 @@
 """Where the windows of `local` and `ahe` lie."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from histcli.frozen import frozen
 from histcli.kernels.arrays import Array, mirrored
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     """One direction of an image, cut into blocks of `stride` pixels that each have a window."""
 
@@ -42,7 +41,7 @@ class Axis:
         return slice(blocks.start * self.stride, min(blocks.stop * self.stride, self.size))
 
 
-@dataclass(frozen=True)
+@frozen
 class Patch:
     """The windows of a rectangle of pixels, placed in the region that covers them all."""
 

@@ -1,15 +1,14 @@
 """A picture as the pipeline takes it, and which of its pixels count."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from histcli.errors import HistError
+from histcli.frozen import frozen
 from histcli.kernels import orientation
 from histcli.kernels.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Picture:
     color: Array
     """(height, width, bands), in native byte order and any memory layout."""

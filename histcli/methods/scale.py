@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from histcli.errors import HistError, UsageError
+from histcli.frozen import frozen
 from histcli.kernels import parallel
 from histcli.kernels.arrays import Array, level_type, round_half_up
 from histcli.methods.settings import MAX_LEVELS, Range
@@ -84,7 +85,7 @@ def extremes(samples: Array, valid: Array | None) -> Range:
     return min(ends), max(ends)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Histogram:
     label: str
     counts: Array

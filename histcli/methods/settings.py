@@ -8,6 +8,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from histcli.errors import UsageError
+from histcli.frozen import frozen
 from histcli.methods import checks
 from histcli.methods.checks import Size
 
@@ -71,14 +72,14 @@ class Pixels:
             _store(self, "channel", None if channel == TONE_CHANNEL.get(self.space) else channel)
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     @property
     def name(self) -> str:
         return type(self).__name__.lower()
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch(Method):
     in_range: Range | None = None
     percentiles: Range | None = None
@@ -94,7 +95,7 @@ class Stretch(Method):
                 _store(self, name, (float(ends[0]), float(ends[1])))
 
 
-@dataclass(frozen=True)
+@frozen
 class Equalize(Method):
     METHODS: ClassVar = ("textbook", "full-range", "dither", "exact")
     method: str = "textbook"
@@ -105,7 +106,7 @@ class Equalize(Method):
         checks.whole("--seed", self.seed, 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Match(Method):
     METHODS: ClassVar = ("midpoint", "nearest", "ceiling", "dither", "exact")
     target: Target | None = None
@@ -119,7 +120,7 @@ class Match(Method):
         checks.whole("--seed", self.seed, 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve(Method):
     gamma: float | None = None
     power: float | None = None
@@ -136,12 +137,12 @@ class Curve(Method):
                 checks.number(flag, value, above=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Apply(Method):
     maps: MapSet
 
 
-@dataclass(frozen=True)
+@frozen
 class Adaptive(Method):
     """What `local`, `ahe` and `clahe` share."""
 
@@ -158,7 +159,7 @@ class Adaptive(Method):
         _store(self, "bins", int(self.bins))
 
 
-@dataclass(frozen=True)
+@frozen
 class Local(Adaptive):
     window: Size = (15, 15)
 
@@ -170,7 +171,7 @@ class Local(Adaptive):
                 raise UsageError(f"--window must be odd, so that it has a centre: use {side - 1} or {side + 1}")
 
 
-@dataclass(frozen=True)
+@frozen
 class Ahe(Adaptive):
     BORDERS: ClassVar = ("mirror", "inside")
     window: Size | None = None
@@ -189,7 +190,7 @@ class Ahe(Adaptive):
                 raise UsageError(f"--stride {self.stride} is larger than --window {min(self.window)}")
 
 
-@dataclass(frozen=True)
+@frozen
 class Clahe(Adaptive):
     REDISTRIBUTIONS: ClassVar = ("once", "repeat")
     DEFAULT_TILES: ClassVar = 8

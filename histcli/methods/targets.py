@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from histcli.errors import HistError, UsageError
+from histcli.frozen import frozen
 from histcli.kernels import tables
 from histcli.kernels.arrays import Array
 from histcli.methods import planes
@@ -46,7 +47,7 @@ class Target(Protocol):
         """One weight for each of the request's levels."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Shape:
     kind: str
     parameters: tuple[float, ...]
@@ -83,7 +84,7 @@ class Shape:
         return weights
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Weights:
     values: Array
     at_levels: Array | None = None

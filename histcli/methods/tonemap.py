@@ -1,10 +1,11 @@
 """The global methods: from a histogram to one table for all pixels."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from histcli.errors import UsageError
+from histcli.frozen import frozen
 from histcli.kernels import histogram as counting
 from histcli.kernels import tables
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
@@ -15,7 +16,7 @@ from histcli.methods.settings import Curve, Equalize, Match, Method, Pixels, Ran
 ONE_LEVEL = "it has a single level, so it is unchanged"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class ToneMap:
     scale: Scale
     table: Array
@@ -40,7 +41,7 @@ class ToneMap:
         return map_strips(interpolate, plane.shape, plane.dtype)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Working:
     """A table, with what it was derived from."""
 
@@ -55,7 +56,7 @@ class Working:
     """Why the table changes nothing."""
 
 
-@dataclass(frozen=True)
+@frozen
 class MapSet:
     """The tables for one kind of image, by plane key, with the settings that they assume."""
 

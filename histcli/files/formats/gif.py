@@ -3,7 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -12,6 +12,7 @@ from histcli.errors import HistError
 from histcli.files import catalog, pillow, samples
 from histcli.files.catalog import Encoding, PixelBudget
 from histcli.files.document import Document, Metadata, Native, Page, Pieces, Storage
+from histcli.frozen import frozen
 from histcli.kernels.arrays import Array
 
 _APPLICATION, _COMMENT = b"!\xff\x0b", b"!\xfe"
@@ -67,7 +68,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     return Document(catalog.GIF, pages, loop)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Frame:
     palette: bytes
     indices: Array

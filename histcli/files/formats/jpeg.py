@@ -1,14 +1,12 @@
 """JPEG. Pillow codes 8-bit pixels and imagecodecs deeper ones; the metadata segments are copied."""
 
-import io
 import struct
 from dataclasses import replace
 
 import numpy as np
-from PIL import JpegImagePlugin
 
 from histcli.errors import HistError
-from histcli.files import catalog, exif, extras, jpeg_segments, pillow, samples
+from histcli.files import catalog, exif, extras, head_start, jpeg_segments, jpeg_strips, pillow, samples
 from histcli.files.catalog import Encoding, PixelBudget
 from histcli.files.document import Document, Metadata, Native, Page, Pieces, Storage
 from histcli.files.jpeg_segments import APP0, APP1, APP2, APP13, APP14, COMMENT, MAX_PAYLOAD, Header, Segment
@@ -26,7 +24,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     metadata = _read_metadata(header, document)
     end = data.rfind(b"\xff\xd9", header.end)
     if header.bits == 8:
-        color = pillow.to_array(JpegImagePlugin.JpegImageFile(io.BytesIO(data)))
+        color = pillow.to_array(head_start.take(data) or head_start.open_jpeg(data))
     elif end < 0:
         raise HistError("truncated JPEG file: it has no end marker")
     else:
@@ -94,7 +92,9 @@ def _without_photoshop_thumbnail(payload: bytes) -> bytes:
 def encode(document: Document, encoding: Encoding) -> Pieces:
     page = document.pages[0]
     storage, quality = page.storage, encoding.lossy_quality
-    if page.levels:
+    if not page.levels:
+        written, rest = jpeg_strips.encode(page, quality)
+    else:
         bits = samples.bits_of(page)
         coded = extras.require("imagecodecs", f"{bits}-bit JPEG").jpeg8_encode(
             np.ascontiguousarray(page.color if page.is_rgb else page.color[..., 0]),
@@ -103,22 +103,12 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
             subsampling=storage.subsampling.replace(":", "") if page.is_rgb else None,
             lossless=bits != 12,
         )
-    else:
-        image = pillow.to_image(page)
-        coded = pillow.encode(
-            image, "JPEG", quality=quality, subsampling=storage.subsampling, progressive=storage.progressive
-        )
-    header = jpeg_segments.parse(coded)
-    coding = [segment for segment in header.segments if segment[0] != APP0]
+        header = jpeg_segments.parse(coded)
+        written, rest = header.segments, [memoryview(coded)[header.end :]]
+    coding = [segment for segment in written if segment[0] != APP0]
     # JFIF declares YCbCr, so it must not be added to a stream that its encoder wrote without it.
-    segments = [
-        each for each in _metadata_segments(page.metadata, document) if each[0] != APP0 or coding != header.segments
-    ]
-    return [
-        b"\xff\xd8",
-        *(jpeg_segments.pack(*segment) for segment in segments + coding),
-        memoryview(coded)[header.end :],
-    ]
+    segments = [each for each in _metadata_segments(page.metadata, document) if each[0] != APP0 or coding != written]
+    return [b"\xff\xd8", *(jpeg_segments.pack(*segment) for segment in segments + coding), *rest]
 
 
 def _metadata_segments(metadata: Metadata, document: Document) -> list[Segment]:

@@ -1,15 +1,13 @@
 """PNG and APNG, at every depth. Pillow reads all but 16-bit colour; the writer is ours (`png_deflate`)."""
 
-import io
 import struct
 import zlib
 from fractions import Fraction
 
 import numpy as np
-from PIL import PngImagePlugin
 
 from histcli.errors import HistError
-from histcli.files import catalog, extras, pillow, png_chunks, png_deflate, samples
+from histcli.files import catalog, extras, head_start, pillow, png_chunks, png_deflate, samples
 from histcli.files.catalog import Encoding, PixelBudget
 from histcli.files.document import Document, Metadata, Native, Page, Pieces, Storage
 from histcli.files.png_chunks import Chunk, pack
@@ -52,7 +50,6 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     if b"tRNS" in first and color_type in (_GRAY, _RGB):
         key = tuple(value & (1 << bits) - 1 for value in struct.unpack(">3H" if color_type else ">H", first[b"tRNS"]))
     storage = Storage(palette=color_type == _PALETTE, color_key=key)
-    bare = png_chunks.pixels_only(chunks)
 
     def add(pixels: Array, duration: float | None) -> None:
         color, alpha = split_alpha(pixels)
@@ -68,11 +65,13 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
         if b"acTL" in first:
             raise HistError("animated 16-bit colour PNG is not supported; convert it to a multi-page TIFF")
         add(
-            extras.require("imagecodecs", "16-bit colour PNG").png_decode(bare)[..., : {2: 3, 4: 2, 6: 4}[color_type]],
+            extras.require("imagecodecs", "16-bit colour PNG").png_decode(png_chunks.pixels_only(chunks))[
+                ..., : {2: 3, 4: 2, 6: 4}[color_type]
+            ],
             None,
         )
         return document
-    image = PngImagePlugin.PngImageFile(io.BytesIO(bare))
+    image = head_start.take(data) or head_start.open_png(chunks)
     document.loop, still_first = image.info.get("loop"), bool(image.info.get("default_image"))
     for duration in pillow.frames(image, budget):
         duration = None if still_first and not document.pages else duration
