@@ -1,4 +1,10 @@
+import shlex
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+from histcli.cli.main import main
+from tests.support import Printed
 
 settings.register_profile(
     "seeded",
@@ -9,3 +15,26 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder, and a plain 100-column screen."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
+    for name in ("FORCE_COLOR", "NO_COLOR", "TTY_COMPATIBLE"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here, capsys):
+    """Runs a command in this process, and checks its exit status."""
+
+    def run(command, *more, status=0):
+        found = main([*shlex.split(command), *map(str, more)])
+        printed = Printed(*capsys.readouterr())
+        assert found == status, printed.err
+        return printed
+
+    return run

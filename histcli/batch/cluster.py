@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import queue
+import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -30,10 +31,7 @@ class Cluster:
         except HistError as error:
             raise UsageError(str(error)) from None
         logging.disable()
-        try:
-            self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except Exception:
-            raise UsageError(f"--cluster {address}: no Dask scheduler answers there; check the address") from None
+        self._client = self._connect(address)
         self._address = address
         self._futures: dict[int, Any] = {}
         self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
@@ -80,6 +78,21 @@ class Cluster:
                 self._dask.wait(list(self._futures.values()), timeout=_DRAIN_SECONDS)
         with suppress(Exception):
             self._client.close(timeout=2)
+
+    def _connect(self, address: str) -> Any:
+        clients = []
+
+        def attempt() -> None:
+            with suppress(Exception):
+                clients.append(self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+
+        # Dask's timeout does not cover a port that accepts the connection and then says nothing.
+        thread = threading.Thread(target=attempt, daemon=True)
+        thread.start()
+        thread.join(_CONNECT_SECONDS + 1)
+        if not clients:
+            raise UsageError(f"--cluster {address}: no Dask scheduler answers there; check the address")
+        return clients[0]
 
     def _count_workers(self) -> None:
         try:

@@ -1,5 +1,7 @@
 """A table's working, laid out as in a textbook."""
 
+from dataclasses import replace
+
 import numpy as np
 from rich.text import Text
 
@@ -116,8 +118,10 @@ def _rows(weights: Array) -> Array:
 
 def _table(screen: Screen, caption: str, columns: list[_Column], weights: Array) -> list[Text]:
     rows = _rows(weights)
-    cells = [[_cell(value, column.form) for value in column.values[rows].tolist()] for column in columns]
-    for gap, headings in (("  ", [column.heading for column in columns]), (" ", [column.symbol for column in columns])):
+    terse = [replace(column, heading=column.symbol) for column in columns]
+    for gap, shown in (("  ", columns), (" ", terse), (" ", [column for column in terse if column.symbol != "scaled"])):
+        headings = [column.heading for column in shown]
+        cells = [[_cell(value, column.form) for value in column.values[rows].tolist()] for column in shown]
         widths = [max(map(len, [heading, *values])) for heading, values in zip(headings, cells, strict=True)]
         length = sum(widths) + len(gap) * (len(widths) - 1)
         if length <= screen.width:

@@ -47,6 +47,9 @@ class Storage:
     predictor: int = 1
     byte_order: str = "<"
     big: bool = False
+    planar: bool = False
+    tile: tuple[int, int] | None = None
+    """Width and height."""
     min_is_white: bool = False
     premultiplied: Array | None = None
     """The colours as stored, if they were multiplied by alpha."""

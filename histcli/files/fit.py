@@ -71,7 +71,7 @@ def _leave_format(page: Page, document: Document, target: Format) -> Page:
         if page.bands != 3:
             raise HistError(f"it has {page.bands} bands, which {target.name} cannot hold; write it as tif")
         document.note("its three bands were written as red, green and blue")
-    if page.coverage is not None:
+    if page.coverage is not None and not page.coverage.all():
         document.note(f"{target.name} cannot hold the TIFF mask")
     metadata = exif.upright(page.metadata)
     if page.orientation > 4 and metadata.dpi:

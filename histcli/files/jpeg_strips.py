@@ -11,6 +11,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO
 
+from PIL import ImageFile
+
 from histcli.errors import HistError
 from histcli.files import jpeg_segments, pillow
 from histcli.files.document import Page, Pieces
@@ -25,6 +27,8 @@ def encode(page: Page, quality: int) -> tuple[list[Segment], Pieces]:
     """The header's segments, and the rest of the file."""
     (height, width), storage = page.color.shape[:2], page.storage
     strips = parallel.spans(height, height if storage.progressive else 16 * -(-_STRIP_PIXELS // (16 * width)))
+    if storage.progressive:  # it must fit one buffer, and Pillow's guess is too small for a grainy picture
+        ImageFile.MAXBLOCK = max(ImageFile.MAXBLOCK, min(2 * page.color.size + 65536, 2**31 - 1))
 
     def code(rows: slice) -> bytes:
         image = pillow.to_image(replace(page, color=page.color[rows]))

@@ -22,9 +22,9 @@ def _declared_encoding(data: bytes) -> str | None:
             return encoding
     even, odd = data[0:400:2], data[1:400:2]
     if len(data) % 2 == 0 and len(odd) > 2:  # in mostly Latin UTF-16, every other byte is zero
-        if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
+        if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.3 * len(even):
             return "utf-16-le"
-        if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd):
+        if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.3 * len(odd):
             return "utf-16-be"
     return None
 

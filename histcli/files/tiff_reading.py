@@ -62,8 +62,7 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     for index in kept:
         pixels = source.pixels(index)
         if kinds[index] & _MASK and document.pages and pixels.shape[:2] == document.pages[-1].color.shape[:2]:
-            if not pixels.all():
-                document.pages[-1] = replace(document.pages[-1], coverage=pixels[..., 0] != 0)
+            document.pages[-1] = replace(document.pages[-1], coverage=pixels[..., 0] != 0)
         else:
             document.pages.append(_page(pixels, source.directories[index], layout, document))
     if source.skipped:
@@ -180,11 +179,14 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
             pixels[..., model_samples + alpha_at].copy(),
         )
     metadata = t.read(tags, layout, document)
+    tile = layout.number(tags, t.TILE_WIDTH), layout.number(tags, t.TILE_HEIGHT)
     storage = Storage(
         compression=compression,
         predictor=layout.number(tags, t.PREDICTOR, 1),
         byte_order=layout.order,
         big=layout.big,
+        planar=layout.number(tags, t.PLANAR, 1) == 2,
+        tile=tile if all(side > 0 and side % 16 == 0 for side in tile) else None,
         min_is_white=photometric == t.MIN_IS_WHITE,
         extra_samples=extra,
         rgb_bands=photometric == t.RGB,

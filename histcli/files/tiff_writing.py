@@ -1,8 +1,10 @@
-"""Pictures to TIFF pages: any sample type, in the source's byte order and lossless compression."""
+"""Pictures to TIFF pages: any sample type, in the source's byte order, layout and lossless compression."""
 
 import zlib
 from dataclasses import replace
+from itertools import product
 
+import numpy as np
 from PIL import Image, TiffImagePlugin
 
 from histcli.files import extras, ifd, pillow, samples
@@ -30,24 +32,22 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         tags, strips = _code(stored, layout, document)
         parts.append((t.write(stored, layout, document) | tags, strips))
         if page.coverage is not None:
-            tags, strips = _code(Page(page.coverage[..., None]), layout, document)
-            parts.append(
-                (
-                    tags | {t.SUBFILE_TYPE: layout.tag(ifd.LONG, [4]), t.PHOTOMETRIC: layout.tag(ifd.SHORT, [t.MASK])},
-                    strips,
-                )
-            )
+            mask = Page(page.coverage[..., None], storage=Storage(tile=page.storage.tile))
+            tags, strips = _code(mask, layout, document)
+            tags |= {t.SUBFILE_TYPE: layout.tag(ifd.LONG, [4]), t.PHOTOMETRIC: layout.tag(ifd.SHORT, [t.MASK])}
+            parts.append((tags, strips))
     # All pixels lie together, ahead of the directories: ImageJ reads a stack's slices as one block.
     writer = ifd.Writer(layout, ifd.maker_note(parts[0][0], 1 << 20))
     kind = ifd.LONG8 if layout.big else ifd.LONG
     for tags, strips in parts:
-        tags[t.STRIP_OFFSETS] = layout.tag(kind, [writer.add(strip) for strip in strips])
-        tags[t.STRIP_SIZES] = layout.tag(kind, map(len, strips))
+        offsets, sizes = (t.TILE_OFFSETS, t.TILE_SIZES) if t.TILE_WIDTH in tags else (t.STRIP_OFFSETS, t.STRIP_SIZES)
+        tags[offsets] = layout.tag(kind, [writer.add(strip) for strip in strips])
+        tags[sizes] = layout.tag(kind, map(len, strips))
     return writer.finish([tags for tags, _ in parts])
 
 
 def _code(page: Page, layout: Layout, document: Document) -> tuple[Directory, Pieces]:
-    """A page's layout tags and its strips."""
+    """A page's layout tags, and its strips or tiles."""
     (height, width), dtype = page.color.shape[:2], page.color.dtype
     bits, storage = samples.bits_of(page), _writable(page, document)
     color = page.color if storage.premultiplied is None else samples.premultiply(page, storage.premultiplied)
@@ -59,25 +59,32 @@ def _code(page: Page, layout: Layout, document: Document) -> tuple[Directory, Pi
         at = min(next((at for at, kind in enumerate(storage.extra_samples) if kind), len(extra)), len(extra))
         extra.insert(at, t.STRAIGHT_ALPHA if storage.premultiplied is None else t.PREMULTIPLIED_ALPHA)
         channels.insert(model_samples + at, page.alpha)
-    rows = parallel.strips((height, -(-width * len(channels) * bits // 8)), _STRIP_BYTES)
+    groups = [[channel] for channel in channels] if storage.planar else [channels]
+    strip_rows = max(1, _STRIP_BYTES // -(-width * len(groups[0]) * bits // 8))
+    across, down = storage.tile or (width, min(height, strip_rows))
 
-    def code_strip(strip: slice) -> bytes | memoryview:
-        block = samples.interleave([channel[strip] for channel in channels])
-        return _compress(_predict(block, bits, storage.predictor, layout.order), storage.compression, width)
+    def code_block(where: tuple[list[Array], slice, slice]) -> bytes | memoryview:
+        block = samples.interleave([channel[where[1:]] for channel in where[0]])
+        if storage.tile:
+            block = np.pad(block, ((0, down - block.shape[0]), (0, across - block.shape[1]), (0, 0)))
+        return _compress(_predict(block, bits, storage.predictor, layout.order), storage.compression, across)
 
     shorts = {
         t.BITS: [bits] * len(channels),
         t.COMPRESSION: [storage.compression],
         t.PHOTOMETRIC: [t.RGB if is_rgb else t.MIN_IS_WHITE if storage.min_is_white else t.MIN_IS_BLACK],
         t.SAMPLES: [len(channels)],
-        t.PLANAR: [1],
+        t.PLANAR: [1 + storage.planar],
         t.PREDICTOR: [storage.predictor] * (storage.predictor != 1),
         t.EXTRA_SAMPLES: extra,
         t.SAMPLE_FORMAT: [{"i": 2, "f": 3}[dtype.kind]] * len(channels) if dtype.kind in "if" else [],
     }
-    longs = {t.WIDTH: width, t.HEIGHT: height, t.ROWS_PER_STRIP: rows[0].stop}
+    longs = {t.WIDTH: width, t.HEIGHT: height}
+    longs |= {t.TILE_WIDTH: across, t.TILE_HEIGHT: down} if storage.tile else {t.ROWS_PER_STRIP: down}
     tags = {code: layout.tag(ifd.SHORT, values) for code, values in shorts.items() if values}
-    return tags | {code: layout.tag(ifd.LONG, [value]) for code, value in longs.items()}, parallel.run(code_strip, rows)
+    tags |= {code: layout.tag(ifd.LONG, [value]) for code, value in longs.items()}
+    blocks = product(groups, parallel.spans(height, down), parallel.spans(width, across))
+    return tags, parallel.run(code_block, list(blocks))
 
 
 def _writable(page: Page, document: Document) -> Storage:

@@ -15,6 +15,7 @@ from histcli.methods.picture import join_alpha, split_alpha
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _XMP, _EXIF = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
+_COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
 _CMYK, _SRGB, _GRAY = 12, 16, 17
 _INCH = 0.0254
 
@@ -31,6 +32,8 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     if len(depths) > 1 or bits > 16:
         raise HistError("JPEG 2000 of mixed depths, or of more than 16 bits, is not supported")
     document, metadata = Document(catalog.JPEG2000, []), _read_metadata(file)
+    comments = [Native("comment", _COMMENT, each) for each in _main_header(stream) if each.startswith(_COMMENT)]
+    metadata = replace(metadata, native=(*metadata.native, *comments))
     if not signed and (bits, count) in ((8, 1), (8, 2), (8, 3), (8, 4), (16, 1)):
         image = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
         pixels = pillow.to_array(
@@ -45,6 +48,16 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     return document
 
 
+def _main_header(stream: memoryview) -> list[bytes]:
+    """The codestream's segments before its first tile."""
+    segments, position = [bytes(stream[:2])], 2
+    while position + 4 <= len(stream) and stream[position : position + 2] != _FIRST_TILE:
+        end = position + 2 + int.from_bytes(stream[position + 2 : position + 4])
+        segments.append(bytes(stream[position:end]))
+        position = end
+    return segments
+
+
 def _read_metadata(file: memoryview) -> Metadata:
     space = bytes(boxes.find(file, b"jp2h", b"colr"))
     metadata = Metadata(icc=space[3:] if space[:1] in (b"\2", b"\3") else None)
@@ -53,7 +66,8 @@ def _read_metadata(file: memoryview) -> Metadata:
             down, per_down, across, per_across, down_power, across_power = struct.unpack(">4H2b", resolution)
             if down and per_down and across and per_across:
                 dpi = (across / per_across * 10.0**across_power * _INCH, down / per_down * 10.0**down_power * _INCH)
-                metadata = replace(metadata, dpi=dpi)
+                exact = Native(None, b"res ", bytes(boxes.find(file, b"jp2h", b"res ")))
+                metadata = replace(metadata, dpi=dpi, native=(exact,))
     for kind, payload in boxes.parse(file):
         if kind == b"uuid" and payload[:16] == _XMP:
             metadata = replace(metadata, xmp=bytes(payload[16:]))
@@ -74,9 +88,12 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
         pixels = np.ascontiguousarray(join_alpha(page.color, page.alpha))
         codecs = extras.require("imagecodecs", f"{bits}-bit JPEG 2000")
         stream = codecs.jpeg2k_encode(pixels, 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False)
+    metadata, coding = page.metadata, _main_header(memoryview(stream))
+    comments = [item.payload for item in metadata.native if item.key == _COMMENT]
+    kept = [segment for segment in coding if not segment.startswith(_COMMENT)]
+    parts = [*kept, *comments, memoryview(stream)[sum(map(len, coding)) :]]
     if encoding.extension == ".j2k":
-        return [stream]
-    metadata = page.metadata
+        return parts
     header = [boxes.pack(b"ihdr", struct.pack(">IIHBB2x", *page.color.shape[:2], count, bits - 1 | signed << 7, 7))]
     header.append(
         boxes.pack(
@@ -87,7 +104,9 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     if page.alpha is not None:
         roles = [struct.pack(">3H", band, 0, band + 1) for band in range(page.bands)]
         header.append(boxes.pack(b"cdef", struct.pack(">H", count), *roles, struct.pack(">3H", page.bands, 1, 0)))
-    if metadata.dpi:
+    if resolution := [boxes.pack(item.key, item.payload) for item in metadata.native if item.key == b"res "]:
+        header += resolution
+    elif metadata.dpi:
         across, down = (min(max(round(value), 1), 65535) for value in metadata.dpi)
         header.append(boxes.pack(b"res ", boxes.pack(b"resc", struct.pack(">4H2b", down, 254, across, 254, 4, 4))))
     return [
@@ -99,6 +118,6 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
             for key, payload in ((_EXIF, metadata.exif), (_XMP, metadata.xmp))
             if payload
         ),
-        *(boxes.pack(item.key, item.payload) for item in metadata.native),
-        boxes.pack(b"jp2c", stream),
+        *(boxes.pack(item.key, item.payload) for item in metadata.native if item.key not in (_COMMENT, b"res ")),
+        boxes.pack(b"jp2c", *parts),
     ]

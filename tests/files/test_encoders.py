@@ -1,0 +1,59 @@
+"""The writers that work in strips, against one-pass codecs."""
+
+import io
+
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import Image
+
+from histcli.files import catalog, fit
+from histcli.files.catalog import Encoding
+from histcli.files.document import Document, Page, Storage
+from histcli.kernels import parallel
+from tests.support import load, noise, varied
+
+
+def encoded(pixels, target, storage=None):
+    page = Page(np.atleast_3d(pixels), storage=storage or Storage())
+    return b"".join(fit.encode(Document(target, [page]), target, Encoding()))
+
+
+@pytest.mark.parametrize("shape", [(1301, 1003, 3), (1301, 1003), (700, 9001, 3), (40001, 19, 3)])
+@pytest.mark.parametrize("subsampling", ["4:4:4", "4:2:2", "4:2:0"])
+def test_a_jpeg_coded_in_strips_decodes_as_one_coded_whole(shape, subsampling):
+    pixels, whole = noise(shape), io.BytesIO()
+    Image.fromarray(pixels).save(whole, "JPEG", quality=92, subsampling=subsampling)
+    in_strips = encoded(pixels, catalog.JPEG, Storage(subsampling=subsampling))
+    assert b"\xff\xd0" in in_strips
+    np.testing.assert_array_equal(load(io.BytesIO(in_strips)), load(whole))
+
+
+def test_a_grainy_progressive_jpeg_fits_the_encoders_buffer():
+    pixels = varied((400, 500, 3))
+    assert load(io.BytesIO(encoded(pixels, catalog.JPEG, Storage(progressive=True)))).shape == pixels.shape
+
+
+PICTURES = {
+    "noise": lambda: noise((900, 801, 3)),
+    "gradient": lambda: (np.indices((900, 801, 3)).sum(axis=0) // 7).astype(np.uint8),
+    "blocks": lambda: noise((30, 27, 3)).repeat(30, axis=0).repeat(30, axis=1),
+    "pattern": lambda: np.tile(noise((90, 89, 3)), (10, 9, 1)),
+}
+
+
+@pytest.mark.parametrize("picture", PICTURES.values(), ids=PICTURES)
+def test_a_png_coded_in_strips_is_exact_and_small(picture):
+    pixels, whole = picture(), io.BytesIO()
+    Image.fromarray(pixels).save(whole, "PNG")
+    in_strips = encoded(pixels, catalog.PNG)
+    np.testing.assert_array_equal(imagecodecs.png_decode(in_strips), pixels)
+    assert len(in_strips) <= 1.25 * whole.tell()
+
+
+@pytest.mark.parametrize("target", [catalog.PNG, catalog.JPEG, catalog.TIFF])
+def test_the_bytes_do_not_depend_on_the_threads(target):
+    with parallel.using(1):
+        alone = encoded(PICTURES["noise"](), target)
+    with parallel.using(3):
+        assert encoded(PICTURES["noise"](), target) == alone

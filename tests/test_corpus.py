@@ -1,0 +1,74 @@
+"""Real files from the folder that HISTCLI_CORPUS names."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pydicom
+import pytest
+
+from tests import readers
+from tests.support import IDENTITY, SIX_METHODS
+
+CORPUS = Path(os.environ.get("HISTCLI_CORPUS", "")).resolve()
+FILES = sorted(str(path.relative_to(CORPUS)) for path in CORPUS.glob("*/*") if os.environ.get("HISTCLI_CORPUS"))
+every_file = pytest.mark.parametrize("name", FILES or [pytest.param("", marks=pytest.mark.skip("no HISTCLI_CORPUS"))])
+# The readers grumble about some of the inputs.
+pytestmark = pytest.mark.filterwarnings("ignore")
+# What may differ, given words in a note.
+STATED_CHANGES = {
+    "converted to sRGB": ["icc_profile", "BitsPerSample", "PhotometricInterpretation", "InterColorProfile", "InkSet"],
+    "palette was expanded": ["BitsPerSample", "PhotometricInterpretation", "ColorMap"],
+    "replaced by Deflate": [
+        "Compression",
+        "PhotometricInterpretation",
+        "JPEGTables",
+        "YCbCrSubSampling",
+        "ReferenceBlackWhite",
+    ],
+    "Photoshop layer data": ["ImageSourceData"],
+}
+
+
+def is_lossy(path):
+    lossless_webp = path.suffix == ".webp" and b"VP8L" in path.read_bytes()
+    return path.suffix in (".jpg", ".jpeg", ".mpo", ".avif", ".webp") and not lossless_webp
+
+
+@every_file
+def test_only_the_tones_change(cli, name):
+    source = CORPUS / name
+    if source.suffix == ".fits":
+        assert "FITS files are not supported" in cli(f"{IDENTITY} -o out/", source, status=1).err
+        return
+    (record,) = cli(f"{IDENTITY} -o out/ --json", source).records
+    after = readers.read(record["output"])
+    if source.suffix == ".dcm":
+        np.testing.assert_array_equal(after.pages[0][..., 0] - 32768.0, pydicom.dcmread(source).pixel_array)
+        return
+    before = readers.read(source)
+    assert [page.shape[:2] for page in after.pages] == [page.shape[:2] for page in before.pages]
+    assert [page.dtype for page in after.pages] == [page.dtype for page in before.pages]
+    changed = {key for key, value in before.facts.items() if after.facts.get(key) != value}
+    notes = " ".join(record["notes"])
+    named = {fact for words, facts in STATED_CHANGES.items() if words in notes for fact in facts}
+    assert {key[1] if isinstance(key, tuple) else key for key in changed} <= named
+    if "converted to sRGB" in notes:
+        assert after.pages[0].shape[2] == 3
+        assert not after.facts.get("icc_profile") and (0, "InterColorProfile") not in after.facts
+        return
+    for old, new in zip(before.pages, after.pages, strict=True):
+        if is_lossy(source):
+            assert old.shape == new.shape
+            assert np.abs(old.astype(float) - new).mean() < 0.015 * old.max()
+        else:
+            np.testing.assert_array_equal(new, old)
+
+
+@every_file
+def test_all_six_methods_run(cli, name):
+    source = CORPUS / name
+    refused = source.suffix == ".fits"
+    for method in SIX_METHODS:
+        (record,) = cli(f"{method} -o out/ --force --json", source, status=int(refused)).records
+        assert os.path.exists(record["output"] or "") != refused
