@@ -18,7 +18,10 @@ def _verdict(ratio: float, target: float | None) -> str:
 
 
 def _row(job: str, ours: str, theirs: str, ratio: float, target: float | None, memory: str = "") -> None:
-    print(f"| {job} | {ours} | {theirs} | {ratio:.2f} | {_verdict(ratio, target)} | {memory} |", flush=True)
+    print(
+        f"| {job} | {ours} | {theirs} | {ratio:.{2 + (ratio < 0.1)}f} | {_verdict(ratio, target)} | {memory} |",
+        flush=True,
+    )
 
 
 def _time(seconds: float) -> str:

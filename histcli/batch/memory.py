@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 from contextlib import suppress
 
 from histcli.files import reading
@@ -28,15 +27,3 @@ def budget() -> int | None:
         with suppress(OSError, ValueError), open(path) as file:
             limits.append(int(file.read()))
     return min(limits) * 3 // 4 if limits else None
-
-
-def keep_freed_memory() -> None:
-    """Have glibc reuse the strips' temporaries, and not return and fault in their pages over and over."""
-    if sys.platform == "linux":
-        import ctypes
-
-        with suppress(AttributeError, OSError):
-            set_option = ctypes.CDLL(None).mallopt
-            trim_threshold, map_threshold = -1, -3
-            set_option(map_threshold, 4 << 20)
-            set_option(trim_threshold, 16 << 20)

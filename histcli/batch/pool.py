@@ -17,7 +17,7 @@ from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING
 
-from histcli.batch import memory
+from histcli.batch import heap, memory
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.files import atomic
@@ -152,7 +152,7 @@ def _serve(pipe: Connection, inherited: list[Connection], task: Task, threads: i
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
     for other in inherited:  # held open here, they would hide the parent's death
         other.close()
-    memory.keep_freed_memory()
+    heap.keep_freed_memory()
     recent: deque[str | None] = deque(maxlen=256)
     try:
         while True:

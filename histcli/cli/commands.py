@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from histcli import __version__
+from histcli.batch import heap
 from histcli.cli import options as o
 from histcli.cli.help import Command, Group, Option
 from histcli.files.catalog import DEFAULT_MAX_PIXELS
@@ -14,9 +15,9 @@ from histcli.methods.settings import KINDS, Ahe, Apply, Clahe, Curve, Equalize, 
 
 
 def _enhance(kind: type[Method], /, **options: Any) -> int:
-    if len(options["inputs"]) == 1 and not any(
-        options[name] for name in ("files_from", "dry_run", "skip_existing", "cluster")
-    ):
+    heap.keep_freed_memory()
+    may_not_read = any(options[name] for name in ("files_from", "dry_run", "skip_existing", "cluster"))
+    if len(options["inputs"]) == 1 and not may_not_read:
         from histcli.files import head_start
 
         head_start.begin(options["inputs"][0], options["max_pixels"] or DEFAULT_MAX_PIXELS)
@@ -26,6 +27,7 @@ def _enhance(kind: type[Method], /, **options: Any) -> int:
 
 
 def _look(name: str, /, **options: Any) -> int:
+    heap.keep_freed_memory()
     from histcli.cli import looking
 
     return int(getattr(looking, name)(options))

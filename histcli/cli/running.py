@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
-from histcli.batch import memory, run
+from histcli.batch import run
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.batch.tasks import Task
@@ -17,7 +17,6 @@ from histcli.files.document import Pieces
 def each_outcome(
     label: str, task: Task, jobs: Sequence[Job], options: Options, report: Report, take: Callable[[Job, Outcome], None]
 ) -> None:
-    memory.keep_freed_memory()
     work = run.Work(options.get("jobs"), options.get("cluster"))
     with report.progress(label) as bar:
         within_image = bar.update if bar and len(jobs) == 1 else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from histcli.frozen import frozen
 from histcli.kernels.arrays import Array
+from histcli.methods.diagnosis import Statistics
 from histcli.methods.scale import Histogram
 
 # Bars count as towers when they stand this many times above all but a few of the others.
@@ -49,6 +50,16 @@ class Bars:
 
     def label(self, value: float) -> str:
         return f"{value:.4g}" if self.histogram.scale.continuous and not 1e4 <= abs(value) < 1e7 else f"{value:.0f}"
+
+    def figures(self, summary: Statistics) -> dict[str, str]:
+        digits = ".4g" if self.histogram.scale.continuous else ".1f"
+        return {
+            "min": self.label(summary.min or 0),
+            "max": self.label(summary.max or 0),
+            "mean": f"{summary.mean:{digits}}",
+            "std": f"{summary.std:{digits}}",
+            "entropy": f"{summary.entropy:.2f}",
+        }
 
     @property
     def tower(self) -> str | None:

@@ -68,15 +68,7 @@ def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: 
 
     if summary.kind is None:
         return [*lines, Text("no pixel counts", "dim")]
-    digits = ".4g" if histogram.scale.continuous else ".1f"
-    figures = {
-        "min": bars.label(summary.min or 0),
-        "max": bars.label(summary.max or 0),
-        "mean": f"{summary.mean:{digits}}",
-        "std": f"{summary.std:{digits}}",
-        "entropy": f"{summary.entropy:.2f}",
-    }
-    remarks = [Text.assemble((f"{name} ", "dim"), value) for name, value in figures.items()]
+    remarks = [Text.assemble((f"{name} ", "dim"), value) for name, value in bars.figures(summary).items()]
     if bars.tower:
         remarks.append(Text(f"{cut} cut: {bars.tower}", "dim"))
     if bars.last - bars.first + 1 < histogram.scale.levels:

@@ -115,9 +115,9 @@ def _chart(
         x = left + place * pitch
         draw.line((x, bottom, x, bottom + 4), _FAINT)
         draw.text((min(x, left + room + 6 - font.getlength(label) / 2), bottom + 8), label, _FAINT, font, anchor="mt")
-    draw.text((left - 16, bottom + 8), "level", _FAINT, font, anchor="rt")
+    draw.text((left - 26, bottom + 8), "level", _FAINT, font, anchor="rt")
     summary = statistics(histogram)
     if summary.kind:
-        figures = [summary.kind, f"mean {summary.mean:.5g}", f"std {summary.std:.4g}", f"entropy {summary.entropy:.2f}"]
+        figures = [summary.kind, *(f"{name} {value}" for name, value in list(bars.figures(summary).items())[2:])]
         text, size = _fitted("    ".join(figures + [f"cut: {bars.tower}"] * bool(bars.tower)), 14, room)
         draw.text((left, bottom + 28), text, _INK, _font(size))

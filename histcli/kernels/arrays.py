@@ -24,10 +24,12 @@ def level_type(levels: int) -> np.dtype[Any]:
     return np.min_scalar_type(levels - 1)
 
 
-def map_strips(compute: Callable[[slice], Array], shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+def map_strips(
+    compute: Callable[[slice], Array], shape: tuple[int, ...], dtype: np.dtype[Any], pixels: int = parallel.STRIP_PIXELS
+) -> Array:
     """A new array filled strip by strip, so that temporaries stay small and the threads share the work."""
     result = np.empty(shape, dtype)
-    parallel.run(lambda rows: np.copyto(result[rows], compute(rows), casting="unsafe"), parallel.strips(shape))
+    parallel.run(lambda rows: np.copyto(result[rows], compute(rows), casting="unsafe"), parallel.strips(shape, pixels))
     return result
 
 

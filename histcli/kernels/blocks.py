@@ -1,4 +1,4 @@
-"""Maps each block by the histogram of its window: `ahe`, and `local` with a clip limit."""
+"""Maps each block by the histogram of its window: `ahe`."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -12,6 +12,7 @@ from histcli.kernels.windows import Axis
 
 # Histogram bins that one job works on at a time.
 _JOB_BINS = 1 << 18
+_LONG_HISTOGRAM = 8192
 
 
 def map_blocks(
@@ -27,13 +28,9 @@ def map_blocks(
         window_of_column = np.arange(columns.stop - columns.start) // across.stride
         for block_row, counts in _window_histograms(index, valid, binning.bins, down, across, job):
             rows = down.pixels_of(slice(block_row, block_row + 1))
-            if down.stride == across.stride == 1:
-                fraction = whole_bin if inside_bin is None else inside_bin[plane[rows.start, columns]]
-                shares = _share_at_one_bin(counts, clip_limit, index[rows.start, columns], fraction)
-                result[rows.start, columns] = tables.level_for_share(shares, binning.levels, goal)
-                continue
-            heights, area = _clipped(counts, clip_limit)
-            cumulative = np.cumsum(heights, axis=1, dtype=heights.dtype)
+            heights = _clipped(counts, clip_limit) if clip_limit else counts
+            cumulative = _running_sums(heights)
+            area = np.maximum(np.rint(cumulative[:, -1].astype(np.float64)), 1)
             as_table = inside_bin is None and binning.bins < down.stride * across.stride
             if as_table:
                 shares = (cumulative - (1 - whole_bin) * heights) / area[:, None]
@@ -44,19 +41,20 @@ def map_blocks(
                 if as_table:
                     result[where] = table.take(entry)
                     continue
-                fraction = whole_bin if inside_bin is None else inside_bin.take(plane[where])
-                shares = (cumulative.take(entry) - (1 - fraction) * heights.take(entry)) / area[window_of_column]
-                result[where] = tables.level_for_share(shares, binning.levels, goal)
+                reached = cumulative.take(entry)
+                if inside_bin is not None or whole_bin < 1:
+                    fraction = whole_bin if inside_bin is None else inside_bin.take(plane[where])
+                    reached = reached - (1 - fraction) * heights.take(entry)
+                result[where] = tables.level_for_share(reached / area[window_of_column], binning.levels, goal)
 
     # A job starts by counting a whole window, so it should go on for longer than a window or two.
     job_rows = max(-(-down.blocks // 8), 2 * down.length // down.stride)
     job_columns = max(_JOB_BINS // binning.bins, across.length // across.stride)
-    parallel.run(map_job, list(product(_even_spans(down.blocks, job_rows), _even_spans(across.blocks, job_columns))))
+    parallel.run(
+        map_job,
+        list(product(parallel.even_spans(down.blocks, job_rows), parallel.even_spans(across.blocks, job_columns))),
+    )
     return result
-
-
-def _even_spans(size: int, step: int) -> list[slice]:
-    return parallel.spans(size, -(-size // -(-size // step)))
 
 
 def _window_histograms(
@@ -72,7 +70,7 @@ def _window_histograms(
     first, last = (_as_slice(np.searchsorted(edges, edge)) for edge in (lefts, lefts + across.length))
     cell_of_column = np.repeat(np.arange(1, len(edges)), np.diff(edges))
     cells = np.zeros((len(edges), bins), np.uint16 if down.length * across.length < 65536 else np.uint32)
-    running = np.empty_like(cells)
+    running = np.zeros_like(cells)
     one = cells.dtype.type(1)
 
     def update(change: np.ufunc, top: int, bottom: int) -> None:
@@ -94,8 +92,12 @@ def _window_histograms(
         update(np.subtract, top, new_top)
         update(np.add, bottom, new_top + down.length)
         top, bottom = new_top, new_top + down.length
-        np.copyto(running, cells)
-        accumulate_rows(running)
+        if bins < _LONG_HISTOGRAM:
+            np.copyto(running, cells)
+            accumulate_rows(running)
+        else:
+            for cell in range(1, len(cells)):
+                np.add(running[cell - 1], cells[cell], out=running[cell])
         yield block_row, running[last] - running[first]
 
 
@@ -104,33 +106,18 @@ def _as_slice(rows: Array) -> Array | slice:
     return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
 
-def _areas(counts: Array) -> Array:
-    areas: Array = np.maximum(np.einsum("wb->w", counts), 1).astype(np.float64)
-    return areas
+def _running_sums(heights: Array) -> Array:
+    if heights.shape[1] < _LONG_HISTOGRAM:
+        return np.cumsum(heights, axis=1, dtype=heights.dtype)
+    sums = np.empty_like(heights)
+    for row, out in zip(heights, sums, strict=True):  # over a few long rows, np.cumsum would hold the GIL
+        np.cumsum(row, dtype=row.dtype, out=out)
+    return sums
 
 
-def _clipped(counts: Array, clip_limit: float) -> tuple[Array, Array]:
-    """The histograms cut at the limit with the excess spread evenly, and their areas."""
-    area, bins = _areas(counts), counts.shape[1]
-    if not clip_limit:
-        return counts, area
-    heights = np.minimum(counts, (clip_limit * area / bins)[:, None])
+def _clipped(counts: Array, clip_limit: float) -> Array:
+    """The histograms cut at the limit, with the excess spread evenly."""
+    area, bins = np.einsum("wb->w", counts).astype(np.float64), counts.shape[1]
+    heights: Array = np.minimum(counts, (clip_limit * area / bins)[:, None])
     heights += ((area - heights.sum(axis=1)) / bins)[:, None]
-    return heights, area
-
-
-def _share_at_one_bin(counts: Array, clip_limit: float, own_bin: Array, fraction: Array | float) -> Array:
-    """As a running sum over `_clipped`, for windows that map one pixel each: two sums are enough."""
-    windows, bins = counts.shape
-    area = _areas(counts)
-    heights = counts.astype(np.float64)
-    if clip_limit:
-        limit = clip_limit * area / bins
-        np.minimum(heights, limit[0] if (limit == limit[0]).all() else limit[:, None], out=heights)
-    row_start = np.arange(windows) * bins
-    own = row_start + own_bin
-    below, rest = np.add.reduceat(heights.ravel(), np.stack([row_start, own], axis=1).ravel()).reshape(-1, 2).T
-    below *= own_bin > 0  # reduceat gives an element, not zero, for an empty range
-    spread = (area - below - rest) / bins
-    shares: Array = (below + fraction * heights.take(own) + spread * (own_bin + fraction)) / area
-    return shares
+    return heights

@@ -13,7 +13,11 @@ _CHUNK = 1 << 17
 def count(plane: Array, levels: int, valid: Array | None = None) -> Array:
     """How many counted pixels hold each level."""
     strips = parallel.strips(plane.shape, max(1 << 20, plane.size // 16))
-    counts: Array = np.sum(parallel.run(lambda rows: count_block(plane[rows], levels), strips), axis=0)
+
+    def count_strip(rows: slice) -> Array:
+        return count_block(plane[rows] if valid is None else plane[rows] * valid[rows], levels)
+
+    counts: Array = np.sum(parallel.run(count_strip, strips), axis=0)
     if valid is not None:
         counts[0] -= valid.size - np.count_nonzero(valid)
     return counts

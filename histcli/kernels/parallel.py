@@ -40,6 +40,11 @@ def spans(size: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
+def even_spans(size: int, longest: int) -> list[slice]:
+    """As many as `spans` gives, without a short one at the end."""
+    return spans(size, -(-size // len(spans(size, longest))))
+
+
 def strips(shape: Sequence[int], pixels: int = STRIP_PIXELS) -> list[slice]:
     return spans(shape[0], pixels // max(1, shape[1]))
 

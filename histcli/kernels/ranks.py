@@ -3,14 +3,18 @@
 Each takes the region under a patch of windows and a stack of threshold planes, and returns a like stack.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from histcli.kernels import histogram
+from histcli.kernels import histogram, parallel
 from histcli.kernels.arrays import Array, accumulate_rows
 from histcli.kernels.windows import Patch
 
-_CHUNKS = 32
+_CHUNKS, _LAYERS = 255, 16
+# The 64-bit words of bit sets that are built, and that are intersected, at a time.
+_BIT_SET_WORDS, _QUERY_WORDS = 1 << 19, 1 << 17
 
 
 def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:
@@ -35,7 +39,7 @@ def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:
 
 
 def by_columns(region: Array, thresholds: Array, patch: Patch) -> Array:
-    """Cumulative histograms of the columns, updated row by row. Sliding windows on 8-bit planes.
+    """Cumulative histograms of the columns, updated row by row. For 8-bit planes.
 
     They are laid out level by level, so a pixel's count is the sum of one contiguous run.
     """
@@ -48,63 +52,88 @@ def by_columns(region: Array, thresholds: Array, patch: Patch) -> Array:
     runs = sliding_window_view(columns.ravel(), patch.width).view(f"V{patch.width * columns.itemsize}")[:, 0]
     at_most = np.empty(columns.shape, bool)
     counts = np.empty(thresholds.shape, np.min_scalar_type(patch.height * patch.width))
-    run_of_level = (np.arange(256) - lowest) * pitch
-    for row in range(thresholds.shape[1]):
-        if row:
-            columns += np.less_equal(region[row + patch.height - 1], levels, out=at_most).view(np.uint8)
-            columns -= np.less_equal(region[row - 1], levels, out=at_most).view(np.uint8)
-        chosen = runs[run_of_level[thresholds[:, row]] + patch.lefts].view(columns.dtype)
+    run_of_pixel = (thresholds - np.int32(lowest)) * np.int32(pitch) + patch.lefts
+    for row, (above, top) in enumerate(pairwise([0, *patch.tops.tolist()])):
+        for leaving in range(above, top):
+            columns += np.less_equal(region[leaving + patch.height], levels, out=at_most).view(np.uint8)
+            columns -= np.less_equal(region[leaving], levels, out=at_most).view(np.uint8)
+        chosen = runs[run_of_pixel[:, row]].view(columns.dtype)
         terms = chosen.reshape(len(thresholds), -1, patch.width).astype(counts.dtype)
         counts[:, row] = np.einsum("lxw->lx", terms)
     return counts
 
 
 def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
-    """Any depth and any stride, for windows up to 255×255.
+    """Any depth.
 
-    Sorted, the pixels at or below a threshold are a prefix of the region. Its whole chunks are counted in
-    a summed-area table per chunk; the last, partial chunk by intersecting bit sets.
+    Sorted, the pixels at or below a threshold are a prefix of the region. Cut into chunks, whose numbers fit
+    a byte, its whole chunks are counted by columns, and the last, partial one by intersecting bit sets.
     """
     flat = region.ravel()
     order = np.argsort(flat, kind="stable").astype(np.uint32)
-    prefix = np.cumsum(np.bincount(flat, minlength=int(thresholds.max()) + 1))[thresholds]
     words = flat.size // (64 * _CHUNKS) + 1
-    chunk, rest = np.divmod(prefix, 64 * words)
+    prefix = np.cumsum(histogram.count_block(flat, 1 << 8 * flat.itemsize))
+    chunk = (prefix // (64 * words)).astype(np.uint8).take(thresholds)
+    numbers = np.empty(flat.size, np.uint8)
+    numbers[order] = np.repeat(np.arange(1, _CHUNKS + 1, dtype=np.uint8), 64 * words)[: flat.size]
+    counts = by_columns(numbers.reshape(region.shape), chunk, patch)
 
-    chunk_of_pixel = np.empty(flat.size, np.uint8)
-    chunk_of_pixel[order] = np.arange(flat.size, dtype=np.uint32) // (64 * words)
-    earlier = np.triu(np.ones((_CHUNKS, _CHUNKS), np.uint16), 1)
-    sums = window_sums(earlier.take(chunk_of_pixel.reshape(region.shape), axis=0), patch)
-    counts: Array = sums[np.arange(len(patch.tops))[:, None], np.arange(len(patch.lefts)), chunk]
-
-    y, x = np.divmod(order, region.shape[1])
-    in_rows = _bit_sets(y, patch.tops, patch.height, words)
-    in_columns = _bit_sets(x, patch.lefts, patch.width, words)
-    first_bits = _first_bits(words)
-    row_sets = chunk + _CHUNKS * np.arange(len(patch.tops))[:, None]
-    column_sets = chunk + _CHUNKS * np.arange(len(patch.lefts))
-    step = max(1, 50_000 // (words * len(patch.lefts)))
-    for start in range(0, len(patch.tops), step):
-        rows = np.s_[:, start : start + step]
-        members = first_bits.take(rest[rows], axis=0)
-        members &= in_rows.take(row_sets[rows], axis=0)
-        members &= in_columns.take(column_sets[rows], axis=0)
-        counts[rows] += np.einsum("lyxw->lyx", np.bitwise_count(members).astype(np.uint16))
+    queries = np.argsort(chunk, axis=None, kind="stable").astype(np.uint32)
+    first_query = np.append(0, np.cumsum(histogram.count_block(chunk, _CHUNKS)))
+    first_bits, (height, width) = _first_bits(words), thresholds.shape[1:]
+    step = max(1, min(_CHUNKS, _BIT_SET_WORDS // (words * (height + width))))
+    by_row, by_column = _BitSets(patch.tops, patch.height, step, words), _BitSets(patch.lefts, patch.width, step, words)
+    for chunks in parallel.spans(_CHUNKS, step):
+        group = queries[first_query[chunks.start] : first_query[chunks.stop]]
+        if not group.size:
+            continue
+        y, x = _divmod(order[64 * words * chunks.start : 64 * words * chunks.stop], region.shape[1])
+        in_rows, in_columns = by_row.of(y), by_column.of(x)
+        row, column = _divmod(group, width)
+        own, rest = _divmod(prefix.take(thresholds.take(group)) - 64 * words * chunks.start, 64 * words)
+        row_sets, column_sets = by_row.place.take(row, mode="wrap") + own, by_column.place.take(column) + own
+        found = np.empty(group.size, np.uint16)
+        for some in parallel.spans(group.size, _QUERY_WORDS // words):
+            members = first_bits.take(rest[some], axis=0)
+            members &= in_rows.take(row_sets[some], axis=0)
+            members &= in_columns.take(column_sets[some], axis=0)
+            found[some] = np.einsum("qw->q", np.bitwise_count(members).astype(np.uint16))
+        counts.ravel()[group] += found
     return counts
 
 
-def _bit_sets(position: Array, starts: Array, length: int, words: int) -> Array:
-    """For each window start and chunk, one bit per sorted pixel: is its position within the window?"""
-    rank = np.arange(position.size, dtype=np.uint32)
-    pitch = _CHUNKS * words
-    # A pixel's bit is set at the first window that holds it and cleared after the last; a running sum fills in.
-    edges = np.zeros((len(starts) + 1) * pitch, np.uint64)
-    every_position = np.arange(starts[-1] + length)
-    enters, leaves = (np.searchsorted(starts, every_position - reach, "right") * pitch for reach in (length, 0))
-    bit, word = np.uint64(1) << (rank & 63), rank >> 6
-    np.add.at(edges, enters.take(position) + word, bit)
-    np.subtract.at(edges, leaves.take(position) + word, bit)
-    return accumulate_rows(edges.reshape(-1, pitch)).reshape(-1, words)
+def _divmod(numbers: Array, divisor: int) -> tuple[Array, Array]:
+    quotients = numbers // divisor  # vectorised, unlike np.divmod
+    return quotients, numbers - quotients * divisor
+
+
+class _BitSets:
+    """For each window along one side, and each chunk, one bit per sorted pixel: does the window reach it?
+
+    A pixel's bit is set at the first window that holds it and cleared after the last; a running sum fills in.
+    The windows are dealt out to a few layers, so that the sum takes a few long additions.
+    """
+
+    def __init__(self, starts: Array, length: int, chunks: int, words: int) -> None:
+        self._shape = _LAYERS, len(starts) // _LAYERS + 1, chunks, words
+        turn, layer = np.divmod(np.arange(len(starts) + 1), _LAYERS)
+        place = (layer * self._shape[1] + turn) * chunks
+        positions = np.arange(starts[-1] + length)
+        self._edges = [words * place[np.searchsorted(starts, positions - reach, "right")] for reach in (length, 0)]
+        self._word = np.arange(chunks * words).repeat(64)
+        self._bit = np.tile(np.uint64(1) << np.arange(64, dtype=np.uint64), chunks * words)
+        self.place = place[:-1]
+        """Where each window's first chunk lies among the sets."""
+
+    def of(self, positions: Array) -> Array:
+        sets, word, bit = np.zeros(self._shape, np.uint64), self._word[: len(positions)], self._bit[: len(positions)]
+        for change, edge in zip((np.add, np.subtract), self._edges, strict=True):
+            change.at(sets.ravel(), edge.take(positions) + word, bit)
+        carried = np.cumsum(sets.sum(axis=0), axis=0)
+        sets[0, 1:] += carried[:-1]
+        for layer in range(1, _LAYERS):
+            sets[layer] += sets[layer - 1]
+        return sets.reshape(-1, self._shape[3])
 
 
 def _first_bits(words: int) -> Array:

@@ -11,21 +11,18 @@ from histcli.kernels.windows import Axis, Patch
 
 Counter = Callable[[Array, Array, Patch], Array]
 
-# Measured crossovers, and the sizes beyond which a way of counting needs too much time or memory.
-_COMPARING_AREA = {1: 700, 2: 1500}
-_COLUMNS_SIDE = 1023
-_SORTING_SIDE = 255
+# Measured crossovers, and the side beyond which counting needs too much time or memory.
+_COMPARING_AREA = {1: 700, 2: 2200}
+_LONGEST_SIDE = 1023
 
 
 def counter_for(plane: Array, down: Axis, across: Axis) -> Counter | None:
     """The fastest way to count in these windows, or None if they are too large for all."""
-    side = max(down.length, across.length)
-    if down.slides and across.slides:
-        if down.length * across.length <= _COMPARING_AREA[plane.itemsize]:
-            return ranks.by_comparing
-        if plane.itemsize == 1 and side <= _COLUMNS_SIDE:
-            return ranks.by_columns
-    return ranks.by_sorting if side <= _SORTING_SIDE else None
+    if down.slides and across.slides and down.length * across.length <= _COMPARING_AREA[plane.itemsize]:
+        return ranks.by_comparing
+    if max(down.length, across.length) > _LONGEST_SIDE:
+        return None
+    return ranks.by_columns if plane.itemsize == 1 else ranks.by_sorting
 
 
 def map_by_rank(
@@ -59,7 +56,7 @@ def map_by_rank(
             result[where] = level_of_doubled.take(counts.sum(axis=0, dtype=np.intp))
 
     height, width = _patch_size(counter, plane, down, across)
-    parallel.run(map_patch, list(product(parallel.spans(down.size, height), parallel.spans(across.size, width))))
+    parallel.run(map_patch, list(product(parallel.spans(down.size, height), parallel.even_spans(across.size, width))))
     return result
 
 
@@ -68,5 +65,5 @@ def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tup
     if counter is ranks.by_comparing:
         return 2 * parallel.STRIP_PIXELS // (across.size * plane.itemsize), across.size
     if counter is ranks.by_columns:
-        return max(384, down.length), -(-across.size // -(-across.size // 1400))
-    return 192, 192
+        return max(384, down.length), 1400
+    return 384, 700

@@ -1,7 +1,7 @@
 """The adaptive methods: fits their geometry to the plane, and chooses the kernel."""
 
 from histcli.errors import UsageError
-from histcli.kernels import binning, blend, blocks, histogram, sliding, tiles
+from histcli.kernels import binning, blend, blocks, clipped, histogram, sliding, tiles
 from histcli.kernels.arrays import Array
 from histcli.kernels.tiles import TileAxis
 from histcli.kernels.windows import Axis
@@ -13,7 +13,7 @@ _MAX_TILE_BINS = 1 << 27
 _MAX_ROW_BINS = 1 << 25
 _MAX_WINDOW_BINS = 1 << 30
 # Ranking costs about as much for one pixel as a window's histogram does for this many bins.
-_BINS_PER_RANK = 64
+_BINS_PER_RANK = 128
 
 
 def adapt(
@@ -47,6 +47,8 @@ def adapt(
         bins.bins > 1024 and down.blocks * across.blocks * bins.bins > max(4 * _MAX_WINDOW_BINS, 1024 * levels.size)
     ):
         raise UsageError(f"--bins {bins.bins} is too many for so many windows; use fewer, or a smaller --window")
+    if down.stride == across.stride == 1:
+        return clipped.map_pixels(levels, valid, bins, down, across, method.clip_limit, goal)
     return blocks.map_blocks(levels, valid, bins, down, across, method.clip_limit, goal)
 
 

@@ -89,7 +89,7 @@ def counted_pixels(picture: Picture, mask: Array | None, nodata: float | None) -
         conditions += holds_data if sentinel else [np.logical_or.reduce(holds_data)]
     if not conditions:
         return None
-    valid = np.array(conditions[0], order="C")
+    valid = np.array(conditions[0], order="C", copy=len(conditions) > 1 or None)
     for condition in conditions[1:]:
         valid &= condition
     return None if valid.all() else valid

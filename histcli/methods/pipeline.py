@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from histcli.errors import HistError
-from histcli.kernels import gapless, orientation, tables
+from histcli.kernels import gapless, orientation, parallel, tables
 from histcli.kernels import histogram as counting
 from histcli.kernels.arrays import Array, map_strips, round_half_up
 from histcli.methods import adaptive, diagnosis, planes, tonemap
@@ -60,7 +60,7 @@ def enhance(
     if changes:
         color = _merge(picture, changes)
         if valid is not None:
-            np.copyto(color, picture.color, where=~valid[..., None])
+            _restore_uncounted(color, picture.color, valid)
         _avoid_nodata(color, picture, valid, changes[0][2][1])
         result.picture = replace(result.picture, color=color)
     if measure:
@@ -180,13 +180,18 @@ def _weaken(plane: Plane, new: Array, limits: Range, strength: float) -> tuple[A
 
 def _merge(picture: Picture, changes: list[tuple[Plane, Array, Range]]) -> Array:
     first, new, _ = changes[0]
-    if picture.bands == 1 and isinstance(first, Band) and first.is_verbatim:
+    if picture.bands == 1 and isinstance(first, Band) and first.holds_samples:
         return new[..., None]
     every_band = isinstance(first, Component) or len(changes) == picture.bands
     color = np.empty_like(picture.color) if every_band else picture.color.copy("K")
     for plane, new, limits in changes:
         plane.merge(new, limits, color)
     return color
+
+
+def _restore_uncounted(color: Array, original: Array, valid: Array) -> None:
+    strips = parallel.strips(valid.shape)
+    parallel.run(lambda rows: np.copyto(color[rows], original[rows], where=~valid[rows, :, None]), strips)
 
 
 def _avoid_nodata(color: Array, picture: Picture, valid: Array | None, white: float) -> None:
@@ -225,5 +230,5 @@ def _measure_after(
     plane, new, _ = changes[0]
     merges_exactly = plane.is_whole_intensity if isinstance(plane, Component) else picture.bands == 1
     if merges_exactly and not plane.scale.continuous and nodata is None:
-        return plane.histogram_of(new if valid is None else new * valid)
+        return Histogram(plane.label, counting.count(new, plane.scale.levels, valid), plane.scale)
     return _overview(picture, valid, pixels, planes.split(picture, valid, pixels))

@@ -26,11 +26,12 @@ class Plane:
         self.shape: tuple[int, ...] = source.shape[:2]
         real = np.float32 if source.dtype == np.float32 else np.float64
         self.dtype: np.dtype[Any] = np.dtype(real) if scale.continuous else level_type(scale.levels)
+        self._strip_pixels = parallel.STRIP_PIXELS
 
     @cached_property
     def values(self) -> Array:
         """Levels; on a continuous scale, sample values."""
-        return map_strips(self._read, self.shape, self.dtype)
+        return map_strips(self._read, self.shape, self.dtype, self._strip_pixels)
 
     @cached_property
     def levels(self) -> Array:
@@ -45,14 +46,12 @@ class Plane:
 
     @cached_property
     def histogram(self) -> Histogram:
-        return self.histogram_of(self.levels)
-
-    def histogram_of(self, levels: Array) -> Histogram:
-        return Histogram(self.label, histogram.count(levels, self.scale.levels, self.valid), self.scale)
+        return Histogram(self.label, histogram.count(self.levels, self.scale.levels, self.valid), self.scale)
 
     def merge(self, new: Array, limits: Range, out: Array) -> None:
         """Write the picture with `new` in place of `values`. `limits` are the result's black and white."""
-        parallel.run(lambda rows: self._write(rows, new[rows], limits, out[rows]), parallel.strips(self.shape))
+        strips = parallel.strips(self.shape, self._strip_pixels)
+        parallel.run(lambda rows: self._write(rows, new[rows], limits, out[rows]), strips)
 
     def _read(self, rows: slice) -> Array:
         raise NotImplementedError
@@ -91,8 +90,8 @@ class Band(Plane):
     def __init__(self, key: str, label: str, picture: Picture, band: int, valid: Array | None, scale: Scale) -> None:
         super().__init__(key, label, picture.color[..., band : band + 1], valid, scale)
         self.band = band
-        self.is_verbatim = valid is None and self.source.dtype == self.dtype and (scale.continuous or not scale.span[0])
-        if self.is_verbatim and self.source.flags.c_contiguous:
+        self.holds_samples = self.source.dtype == self.dtype and (scale.continuous or not scale.span[0])
+        if self.holds_samples and valid is None and self.source.flags.c_contiguous:
             self.values = self.source[..., 0]
 
     def _read(self, rows: slice) -> Array:
@@ -114,6 +113,8 @@ class Component(Plane):
             coloured = (picture.color != picture.color[..., :1]).any(axis=2)
             valid = coloured if valid is None else valid & coloured
         super().__init__(pixels.channel or TONE, COMPONENTS[self.space][channel], picture.color, valid, scale)
+        if not self.is_whole_intensity:  # a conversion holds many temporaries of three doubles a pixel
+            self._strip_pixels //= 8
 
     def _rgb(self, rows: slice) -> Array:
         limits = self.scale.limits if self.scale.continuous else (0, self.scale.levels - 1)

@@ -67,6 +67,7 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
         (np.uint8, (420, 700), (20, 20), 1),
         (np.uint16, (250, 410), (63, 63), 1),
         (np.uint16, (200, 210), (255, 255), 1),
+        (np.uint16, (400, 720), (401, 301), 1),
         (np.uint16, (250, 410), (40, 40), 3),
         (np.uint16, (400, 410), (300, 300), 70),
     ],
@@ -83,13 +84,22 @@ def test_large_windows_are_exact_across_patch_borders(dtype, shape, window, stri
             assert result[y, x] == twins.window_level(image, levels, valid, y, x, window, stride)
 
 
-def test_sliding_clahe_is_exact_across_job_borders():
+@pytest.mark.parametrize(("shape", "side"), [((90, 4200), 9), ((140, 150), 255), ((140, 150), 257)])
+@pytest.mark.parametrize("clip_limit", [3, 300])
+@pytest.mark.parametrize("counted", [1, 0.8])
+def test_sliding_clahe_is_exact_across_job_borders_and_in_large_windows(shape, side, clip_limit, counted):
     rng = np.random.default_rng(2)
-    image = rng.normal(100, 12, (90, 1100)).astype(np.uint8)
-    result = histcli.local(image, window=9, clip_limit=3)
-    valid = np.ones(image.shape, bool)
-    for y, x in zip(rng.integers(0, 90, 200), rng.integers(0, 1100, 200), strict=True):
-        assert result[y, x] == twins.window_level(image, 256, valid, y, x, (9, 9), clip_limit=3)
+    image, valid = rng.normal(100, 12, shape).astype(np.uint8), rng.random(shape) < counted
+    result = histcli.local(image, window=side, clip_limit=clip_limit, mask=valid)
+    for y, x in rng.choice(np.argwhere(valid), 100):
+        assert result[y, x] == twins.window_level(image, 256, valid, y, x, (side, side), clip_limit=clip_limit)
+
+
+@pytest.mark.parametrize("bins", [2, 3, 7, 37, 100])
+def test_sliding_clahe_takes_any_number_of_bins(bins):
+    image = np.random.default_rng(4).integers(0, bins, (12, 13), np.uint8)
+    expected = twins.windowed(image, bins, np.ones(image.shape, bool), (5, 7), clip_limit=1.5)
+    np.testing.assert_array_equal(histcli.local(image, window=(5, 7), clip_limit=1.5, levels=bins), expected)
 
 
 def test_a_stride_as_wide_as_the_window_equalizes_each_block_alone():
