@@ -17,13 +17,13 @@ from histcli.methods.settings import KINDS, Ahe, Apply, Clahe, Curve, Equalize, 
 def _enhance(kind: type[Method], /, **options: Any) -> int:
     heap.keep_freed_memory()
     may_not_read = any(options[name] for name in ("files_from", "dry_run", "skip_existing", "cluster"))
-    if len(options["inputs"]) == 1 and not may_not_read:
-        from histcli.files import head_start
+    only_input = options["inputs"][0] if len(options["inputs"]) == 1 and not may_not_read else None
+    from histcli.files import head_start
 
-        head_start.begin(options["inputs"][0], options["max_pixels"] or DEFAULT_MAX_PIXELS)
-    from histcli.cli import enhancing
+    with head_start.decoding(only_input, options["max_pixels"] or DEFAULT_MAX_PIXELS):
+        from histcli.cli import enhancing
 
-    return enhancing.enhance(kind, options)
+        return enhancing.enhance(kind, options)
 
 
 def _look(name: str, /, **options: Any) -> int:

@@ -58,7 +58,9 @@ GIF = Format(
 )
 BMP = Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", metadata=("ICC", "DPI"))
 JPEG2000 = Format("JPEG 2000", "jpeg2000", (".jp2", ".j2k"), rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51", deepest=16)
-PNM = Format("PNM", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6][\s#]", deepest=16, alpha=False, metadata=())
+# A plain one may have been typed in an editor that adds a byte-order mark, or writes UTF-16.
+_PNM_SIGNATURE = rb"P[1-6][\s#]|(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\x00]*P\x00?[1-3]\x00?[\s#]"
+PNM = Format("PNM", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), _PNM_SIGNATURE, deepest=16, alpha=False, metadata=())
 HEIC = Format("HEIC", "heic", (".heic", ".heif"), rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", writable=False)
 DICOM = Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM", writable=False)
 

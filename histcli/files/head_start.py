@@ -3,7 +3,8 @@
 import io
 import os
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from PIL.ImageFile import ImageFile
 
@@ -42,8 +43,18 @@ def _in_one_call(image: ImageFile, data: bytes) -> ImageFile:
     return image
 
 
-def begin(path: str, max_pixels: int) -> None:
+@contextmanager
+def decoding(path: str | None, max_pixels: int) -> Iterator[None]:
     """Does nothing unless the file is an 8-bit JPEG or PNG within the limit."""
+    try:
+        if path is not None:
+            _begin(path, max_pixels)
+        yield
+    finally:
+        _under_way.clear()
+
+
+def _begin(path: str, max_pixels: int) -> None:
     if not os.path.isfile(path):
         return
     with suppress(Exception), open(path, "rb") as file:
@@ -56,9 +67,9 @@ def begin(path: str, max_pixels: int) -> None:
             return
         image = open_jpeg(data) if found is catalog.JPEG else open_png(png_chunks.parse(data))
         if image.width * image.height <= max_pixels and not getattr(image, "is_animated", False):
-            decoding = _Decoding(path, data, image)
-            decoding.start()
-            _under_way[:] = [decoding]
+            thread = _Decoding(path, data, image)
+            thread.start()
+            _under_way.append(thread)
 
 
 def data_of(path: str) -> bytes | None:
@@ -69,6 +80,6 @@ def take(data: bytes) -> ImageFile | None:
     """The decoded image of bytes that came from `data_of`."""
     if not _under_way or _under_way[0].data is not data:
         return None
-    decoding = _under_way.pop()
-    decoding.join()
-    return decoding.image if decoding.succeeded else None
+    thread = _under_way.pop()
+    thread.join()
+    return thread.image if thread.succeeded else None

@@ -16,6 +16,9 @@ Row = tuple[int, list[str]]
 _NUMBER = re.compile(r"[-+]?(?:[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?\s*%?|nan|inf(?:inity)?)", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _LEVEL_HEADINGS = re.compile(r"(gr[ae]y.?)?(levels?|bins?|index|intensity|values?|r_?k?|z_?k?)", re.IGNORECASE)
+_WEIGHT_HEADINGS = re.compile(
+    r"(pixel.?)?counts?|(no\.?|number) of pixels|pixels|weights?|freq(uency)?|prob(ability)?|[np]_?k?", re.IGNORECASE
+)
 _PLAIN_FORMS = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'", "\x1a": None, "\ufeff": None, "\u200b": None}
 )
@@ -29,9 +32,9 @@ def parse(content: str) -> Weights:
     content = content.translate(_PLAIN_FORMS)
     if "\0" in content:
         raise HistError("not a text file; for an image use --reference, and save a spreadsheet as CSV")
-    if re.match(r"\s*(\[\s*[-\d\[\]\"{NI]|\{)", content):
+    if re.match(r"\s*(\[\s*([-\d\[\]\"{NI]|null)|\{)", content):
         return _from_rows(_json_rows(content), [], "item")
-    rows = _text_rows(text.lines(content))
+    rows = _named_columns(_text_rows(text.lines(content)))
     start = next((at for at, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
         raise HistError("it holds no row of numbers")
@@ -40,6 +43,22 @@ def parse(content: str) -> Weights:
     if len(rows) <= 2 and all(len(cells) > 3 and not _NUMBER.fullmatch(cells[0]) for _, cells in rows):
         rows = [(line, cells[1:]) for line, cells in rows]  # rows that start with their label
     return _from_rows(rows, heading, "line")
+
+
+def _named_columns(rows: list[Row]) -> list[Row]:
+    """If a header names the levels and the weights, just those two columns, in that order."""
+    for at, (_, cells) in enumerate(rows[:20]):
+        levels, weights = (
+            [column for column, cell in enumerate(cells) if names.fullmatch(cell)]
+            for names in (_LEVEL_HEADINGS, _WEIGHT_HEADINGS)
+        )
+        if levels and weights and all(len(below) <= len(cells) for _, below in rows[at:]):
+            columns = levels[0], weights[0]
+            return [
+                (line, [below[column] for column in columns if column < len(below)] or [""])
+                for line, below in rows[at:]
+            ]
+    return rows
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -77,7 +96,7 @@ def _text_rows(lines: list[str]) -> list[Row]:
         and not all(re.fullmatch(r"\d+, ?[\d ]+", line) for line in bare)
     ):
         delimiter = " "
-    elif delimiter == "," and _is_one_column_of_decimal_commas(bare):
+    elif delimiter == "," and _is_one_column_of_decimal_commas([line.strip() for line in numeric]):
         delimiter = ";"
     rows = []
     for at, line in numbered:
@@ -124,24 +143,14 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
                 f"{unit} {line} has {found} ({' '.join(cells)[:30]!r}); "
                 "give one row or column of weights, or level,weight pairs"
             )
-    weight_column = (
-        0
-        if width == 2
-        and len(heading) == 2
-        and not named_pair
-        and _LEVEL_HEADINGS.fullmatch(heading[1])
-        and heading[1].lower()[:5] != "value"
-        else -1
-    )
-    weights = _weights([(line, cells[weight_column]) for line, cells in rows], unit)
+    weights = _weights([(line, cells[-1]) for line, cells in rows], unit)
     if width == 1:
+        if heading and _LEVEL_HEADINGS.fullmatch(heading[0]) and weights == list(range(len(weights))):
+            raise HistError(f"it has a column of levels ({heading[0]!r}), and none of weights")
         return Weights.of(weights)
     by_level: dict[int, float] = {}
     for (line, cells), weight in zip(rows, weights, strict=True):
-        cell = cells[weight_column + 1]
-        if not (whole := re.fullmatch(r"\+?(\d{1,5})(?:[.,]0*)?", cell)) and not _is_whole_in_e_notation(cell):
-            raise HistError(f"{unit} {line}: the level {cell!r} is not a whole number from 0 to {MAX_LEVELS - 1}")
-        level = int(whole[1]) if whole else int(float(cell))
+        level = _level(cells[0], f"{unit} {line}")
         if level in by_level:
             raise HistError(f"{unit} {line}: level {level} is listed twice; if the commas are decimal, use points")
         by_level[level] = weight
@@ -150,9 +159,12 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
     return Weights.of(weights, list(by_level))
 
 
-def _is_whole_in_e_notation(cell: str) -> bool:
-    """As NumPy's savetxt writes levels."""
-    return bool(re.fullmatch(r"\d\.\d+e\+0[0-4]", cell, re.IGNORECASE)) and float(cell).is_integer()
+def _level(cell: str, place: str) -> int:
+    if re.fullmatch(r"\+?\d{1,5}([.,]0*|([.,]\d*)?e\+?0?\d)?", cell, re.IGNORECASE):
+        level = float(cell.replace(",", "."))
+        if level.is_integer() and level < MAX_LEVELS:
+            return int(level)
+    raise HistError(f"{place}: the level {cell!r} is not a whole number from 0 to {MAX_LEVELS - 1}")
 
 
 def _weights(cells: list[tuple[int, str]], unit: str) -> list[float]:

@@ -35,6 +35,10 @@ def read(path: str) -> str:
         data = file.read(_LARGEST + 1)
     if len(data) > _LARGEST:
         raise HistError("the file is far too large to be one of these")
+    return decode(data)
+
+
+def decode(data: bytes) -> str:
     return data.decode(_declared_encoding(data) or "utf-8", "replace")
 
 

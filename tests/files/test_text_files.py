@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from histcli.errors import HistError
 from histcli.files import histogram_file, map_file, text
-from tests.support import load, noise, save
+from tests.support import load, noise, plain_pgm, save
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 
@@ -35,6 +35,8 @@ def shares(weights):
         "level,count\n0,0\n1,5\n2,10\n3,25\n",
         "count,level\n0,0\n5,1\n10,2\n25,3\n",
         "0\t0\n1\t5\n2\t10\n3\t25\n",
+        '"level","count"\n"0","0"\n"1","5"\n"2","10"\n"3","25"',
+        "id,Gray level,No. of pixels,CDF,remark\na,1E+00,5,0.125,\nb,2,10,0.375,peak\nc,3,25,1,",
         "3,25\n1,5\n2,10",
         'My target\n\n"level";"p"\n0;0\n1;0,125\n\n2;0,25\n;\n3;0,625\nTotal;1\n',
         "level,0,1,2,3\ncount,0,5,10,25",
@@ -61,6 +63,8 @@ def test_histogram_files_as_people_save_them(tmp_path, content, newline):
         ("0;12\n1;1.234", "line 2: 1.234 could be"),
         ("0,1,2\n1,2,3\n2,3,4", "line 1 has 3 values"),
         ("0.5,1\n1.5,2", "line 1: the level '0.5'"),
+        ("level,count\n0,\n1,\n2,", "none of weights"),
+        ("[null, 2]", "item 1: 'None' is not a number"),
         ("[1, 2", "not valid JSON"),
         ("", "no row of numbers"),
     ],
@@ -89,6 +93,13 @@ def test_any_text_gives_usable_weights_or_an_error(content):
 def test_file_lists_as_people_save_them(encoding, separator):
     names = ["a b.png", "é[red].jpg", "-c.tif"]
     assert text.file_list((separator.join(names) + separator).encode(encoding)) == names
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS[:-1])
+def test_a_typed_pgm_as_editors_save_it(cli, encoding):
+    Path("in.pgm").write_bytes("\r\nP2\r\n2 2\r\n7\r\n0 1\r\n1 5\r\n".encode(encoding))
+    cli("equalize in.pgm -o out.pgm")
+    assert plain_pgm("out.pgm") == (7, [[2, 5], [5, 7]])
 
 
 # A map as version 1 wrote it. Every later release must read it.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from histcli.errors import HistError
-from histcli.files import catalog, samples
+from histcli.files import catalog, samples, text
 from histcli.files.catalog import Encoding, PixelBudget
 from histcli.files.document import Document, Metadata, Native, Page, Pieces, Storage
 from histcli.kernels.arrays import Array, level_type
@@ -18,7 +18,7 @@ _COMMENT = re.compile(rb"#[^\r\n]*")
 
 def decode(data: bytes, budget: PixelBudget) -> Document:
     document = Document(catalog.PNM, [])
-    position = 0
+    data, position = data if _MAGIC.match(data) else text.decode(data).encode(), 0
     while magic := _MAGIC.match(data, position):  # raw images may follow one another
         page, position = _decode_one(data, magic, budget)
         document.pages.append(page)
@@ -39,7 +39,7 @@ def _decode_one(data: bytes, magic: re.Match[bytes], budget: PixelBudget) -> tup
     budget.spend(width, height)
     if not 1 <= maxval <= 65535:
         raise HistError(f"damaged PNM header: maxval must be from 1 to 65535, not {maxval}")
-    comments = tuple(Native("comment", "#", text) for text in _COMMENT.findall(data, magic.end(), position))
+    comments = tuple(Native("comment", "#", line) for line in _COMMENT.findall(data, magic.end(), position))
     if kind <= 3:
         values, position = _plain(data[position:], width * height * bands, bilevel), len(data)
     else:
@@ -61,12 +61,12 @@ def _decode_one(data: bytes, magic: re.Match[bytes], budget: PixelBudget) -> tup
     return Page(color == 0 if bilevel else color, levels=levels, metadata=metadata, storage=storage), position
 
 
-def _plain(text: bytes, count: int, bilevel: bool) -> Array:
-    text = _COMMENT.sub(b"", text)
-    if stray := re.search(rb"[^\d\s]\S{0,9}|\d{10}", text):
+def _plain(body: bytes, count: int, bilevel: bool) -> Array:
+    body = _COMMENT.sub(b"", body)
+    if stray := re.search(rb"[^\d\s]\S{0,9}|\d{10}", body):
         raise HistError(f"damaged PNM file: {stray[0].decode('latin-1')!r} is not a sample value")
-    digits = np.frombuffer(b"".join(text.split()), np.uint8) - ord("0") if bilevel else None
-    values = np.array(text.split(), "S10").astype(np.int64) if digits is None else digits
+    digits = np.frombuffer(b"".join(body.split()), np.uint8) - ord("0") if bilevel else None
+    values = np.array(body.split(), "S10").astype(np.int64) if digits is None else digits
     if values.size != count:
         raise HistError(
             f"damaged or truncated PNM file: its header promises {count} values, and it holds {values.size}"
