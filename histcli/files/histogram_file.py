@@ -145,8 +145,8 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
             )
     weights = _weights([(line, cells[-1]) for line, cells in rows], unit)
     if width == 1:
-        if heading and _LEVEL_HEADINGS.fullmatch(heading[0]) and weights == list(range(len(weights))):
-            raise HistError(f"it has a column of levels ({heading[0]!r}), and none of weights")
+        if heading and _LEVEL_HEADINGS.match(heading[0]) and weights == list(range(len(weights))):
+            raise HistError("it has a column of levels, and none of weights")
         return Weights.of(weights)
     by_level: dict[int, float] = {}
     for (line, cells), weight in zip(rows, weights, strict=True):

@@ -64,6 +64,7 @@ def test_histogram_files_as_people_save_them(tmp_path, content, newline):
         ("0,1,2\n1,2,3\n2,3,4", "line 1 has 3 values"),
         ("0.5,1\n1.5,2", "line 1: the level '0.5'"),
         ("level,count\n0,\n1,\n2,", "none of weights"),
+        ("level\tcount\n0\t\n1\t\n2\t", "none of weights"),
         ("[null, 2]", "item 1: 'None' is not a number"),
         ("[1, 2", "not valid JSON"),
         ("", "no row of numbers"),
