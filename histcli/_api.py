@@ -4,6 +4,8 @@ An image is H×W, or H×W×C, where the last of 2 or 4 channels is alpha. Each f
 of the same shape and dtype, and raises ValueError for an image or option that it cannot take.
 """
 
+from __future__ import annotations
+
 import re
 from typing import Any
 
@@ -192,6 +194,9 @@ def curve(
 
 
 def _run(kind: type[Method], options: dict[str, Any]) -> NDArray[Any]:
+    for name in ("image", "reference"):
+        if (mode := getattr(options.get(name), "mode", None)) in ("P", "PA", "CMYK", "LAB", "HSV", "YCbCr"):
+            raise ValueError(f"{name} is a Pillow image in mode {mode}; convert it to RGB first")
     image = np.asarray(options["image"])
     try:
         method = settings.build(kind, {**options, "target": _target(options)})

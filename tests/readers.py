@@ -59,6 +59,8 @@ def read(path):
         if getattr(image, "n_frames", 1) > 1 and image.format != "MPO":
             frames = [(np.array(each.convert("RGBA")), each.info["duration"]) for each in ImageSequence.Iterator(image)]
             pages, durations = zip(*frames, strict=True)
+            if image.format == "PNG" and image.mode == "RGBA":  # Pillow 13 restores the wrong previous frame
+                pages = imagecodecs.apng_decode(data)
             return Seen(list(pages), {**facts, "durations": durations})
         kind = image.format
     if kind == "PNG":

@@ -55,7 +55,8 @@ def gather(arguments: Sequence[str], files_from: str | None, recursive: bool, ou
         elif os.path.exists(path):
             inputs.sources.append(Source(path, os.path.basename(path)))
         else:
-            meant_as_output = len(arguments) > 1 and path == arguments[-1] and output is None
+            could_be_output = catalog.by_extension(path) or path.endswith("/") or inputs.folders
+            meant_as_output = could_be_output and len(arguments) > 1 and path == arguments[-1] and output is None
             hint = f"; to write there, use -o {path}" if meant_as_output else ""
             raise UsageError(f"{path}: no such file or folder{hint}")
     if not inputs.sources:

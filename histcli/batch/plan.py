@@ -53,7 +53,8 @@ def plan(inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], al
     planned = []
     for job in jobs:
         assert job.destination is not None
-        if job.destination != STREAM and guard.claim(job.destination, job.source.path, where.in_place):
+        spared = where.in_place or where.skip_existing
+        if job.destination != STREAM and guard.claim(job.destination, job.source.path, spared):
             if where.skip_existing:
                 job = Job(job.source, job.destination, skipped=True)
             elif not (where.force or where.in_place):
@@ -70,7 +71,7 @@ class Guard:
         self._claimed: dict[str, str] = {}
         self._folders: dict[str, str] = {}
 
-    def claim(self, path: str, claimant: str, in_place: bool = False) -> bool:
+    def claim(self, path: str, claimant: str, may_be_input: bool = False) -> bool:
         """Whether the path exists already."""
         folder, name = os.path.split(path)
         if folder not in self._folders:
@@ -82,13 +83,15 @@ class Guard:
         existing = identity(path)
         if existing is None:
             return False
-        if not os.path.isfile(path) and not in_place:
+        if not os.path.isfile(path) and not (may_be_input and existing in self._inputs):
             raise UsageError(f"{path} is not a regular file; choose another name, or -o - for a pipe")
         if existing in self._also_read:
             raise UsageError(f"{path} is read by this run, and cannot be replaced by it")
-        if existing in self._inputs and not in_place:
+        if existing in self._inputs and not may_be_input:
+            if existing == identity(claimant):
+                raise UsageError(f"{path} is the input; only --in-place replaces an input, so use that or another -o")
             raise UsageError(
-                f"{path} is an input of this run; only --in-place replaces an input, so use that or another -o"
+                f"{path} is an input, and would be replaced for {claimant}; leave it out, or use another -o"
             )
         return True
 

@@ -41,6 +41,8 @@ def enhance(kind: type[Method], options: Options) -> int:
     task = replace(task, measure=report.draws or options["json"], keep_tables=wants_table)
 
     if options["dry_run"]:
+        if options.get("explain"):
+            _with_shared_table(task, jobs, {**options, "save_map": None}, report)
         for job in jobs:
             report.enhanced(job, Outcome("skipped", remarks=[] if job.skipped else ["dry run: nothing was written"]))
         return report.finish(dry_run=sum(not job.skipped for job in jobs))
@@ -85,7 +87,7 @@ def _with_shared_table(task: Enhance, jobs: list[Job], options: Options, report:
         lambda count, take: running.each_outcome("counting", count, every, options, report, take),
     )
     for remark in outcome.remarks:
-        report.note("--shared", remark)
+        report.note("the table", remark)
     if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
         return replace(task, keep_tables=False)
     _use_table(task.method, task.pixels, outcome, options, report)
@@ -99,7 +101,7 @@ def _map_set(method: Method, pixels: Pixels, outcome: Outcome) -> MapSet:
 
 def _use_table(method: Method, pixels: Pixels, outcome: Outcome, options: Options, report: Report) -> None:
     if options["explain"]:
-        report.explain(method, outcome)
+        report.explain(method, outcome, pixels.strength)
     path = options["save_map"]
     if path and not (options["skip_existing"] and os.path.exists(path)):
         from histcli.files import map_file

@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from histcli.cli import mistakes
+
 
 class Option(click.Option):
     def __init__(self, flags: str, help: str, section: str = "Method", **details: Any) -> None:
@@ -15,6 +17,15 @@ class Command(click.Command):
     def __init__(self, name: str, help: str, examples: list[str], **details: Any) -> None:
         super().__init__(name, help=help, no_args_is_help=True, **details)
         self.examples = examples
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:
+            mistakes.check(args, ctx)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            error.ctx = error.ctx or ctx
+            raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
@@ -42,6 +53,11 @@ class Group(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] == "help" and not ctx.resilient_parsing:
+            if not args[1:]:
+                click.echo(ctx.get_help())
+                ctx.exit()
+            args = [args[1], "--help"]
         if args[0] not in self.commands and not args[0].startswith("-") and not ctx.resilient_parsing:
             from difflib import get_close_matches
 

@@ -1,5 +1,6 @@
 """From parsed options to settings, reading the files that they name. Each is read once per run."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -30,7 +31,10 @@ def _load(name: str, options: Options, read: Callable[[str], Loaded]) -> Loaded:
     try:
         return read(options[name])
     except (HistError, OSError) as error:
-        raise UsageError(f"--{name} {options[name]}: {describe(error)}") from None
+        path, hint = options[name], ""
+        if isinstance(error, FileNotFoundError) and (path == "-" or re.fullmatch(r"[\d.]+([ ,;]+[\d.]+)+", path)):
+            hint = "; for standard input, use /dev/stdin" if path == "-" else "; put the weights in a file"
+        raise UsageError(f"--{name} {path}: {describe(error)}{hint}") from None
 
 
 def mask(options: Options) -> Array | None:

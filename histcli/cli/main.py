@@ -20,6 +20,7 @@ class _Interrupted(BaseException):
 def main(arguments: Sequence[str] | None = None) -> int:
     import click
 
+    from histcli.cli import mistakes
     from histcli.cli.commands import histcli
     from histcli.errors import UsageError, describe
 
@@ -29,13 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         error.show()
         return 2
     except click.UsageError as error:
-        problem, status = " ".join(error.format_message().split()), 2
-        if (
-            error.ctx
-            and isinstance(error, click.NoSuchOption | click.MissingParameter)
-            and not problem.endswith(("?", ")"))
-        ):
-            problem += f" See '{error.ctx.command_path} --help'."
+        problem, status = mistakes.explain(error), 2
     except Exception as error:
         problem, status = describe(error), 2 if isinstance(error, UsageError) else 1
     _say(problem)

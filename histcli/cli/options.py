@@ -1,14 +1,16 @@
 """The options that several commands share. An option's name is that of the setting it fills."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from histcli.cli.help import Option
-from histcli.files.catalog import DEFAULT_MAX_PIXELS, DEFAULT_QUALITY
+from histcli.files.catalog import DEFAULT_MAX_PIXELS, DEFAULT_QUALITY, USUAL_EXTENSIONS
 from histcli.methods.settings import COMPONENTS, SATURATIONS, Adaptive, Equalize, Pixels
 
 PATH = click.Path(readable=False)
+_NUMBER_ADVICE = {"%": "leave out the % sign", ",": "decimals take a point, and a space separates two numbers"}
 
 
 class _Number(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -19,13 +21,11 @@ class _Number(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         try:
             number = self.kind(value)
         except ValueError:
-            self.fail(f"{value!r} is not a {self.name}.", param, ctx)
+            advice = [text for mark, text in _NUMBER_ADVICE.items() if mark in value]
+            self.fail("; ".join([f"{value!r} is not a {self.name}", *advice]), param, ctx)
         if (self.low is not None and number < self.low) or (self.high is not None and number > self.high):
-            self.fail(
-                f"{value} is not {f'from {self.low} to {self.high}' if self.high else f'{self.low} or more'}.",
-                param,
-                ctx,
-            )
+            bounds = f"from {self.low} to {self.high}" if self.high else f"{self.low} or more"
+            self.fail(f"{value} is not {bounds}", param, ctx)
         return number
 
 
@@ -52,6 +52,11 @@ def choice(flags: str, choices: tuple[str, ...], default: str, help: str, sectio
     return Option(flags, f"{help}: {listed}", section, type=click.Choice(choices, case_sensitive=False), metavar="NAME")
 
 
+def among(*words: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:
+    """Shell completion for an option that takes more than a fixed choice."""
+    return lambda ctx, param, typed: [word for word in words if word.startswith(typed)]
+
+
 INPUTS = click.Argument(["inputs"], nargs=-1, type=PATH, metavar="INPUT...")
 ONE_INPUT = click.Argument(["inputs"], type=PATH, metavar="INPUT")
 
@@ -63,6 +68,7 @@ TARGET = [
         "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE], in fractions of the range",
         "Target",
         metavar="SHAPE",
+        shell_complete=among("uniform", "gaussian", "rayleigh", "exponential"),
     ),
 ]
 SEED = whole("--seed", "N", f"Random seed of dither and exact (default {Equalize.seed})")
@@ -97,7 +103,13 @@ WHERE = [
     flag("-n --dry-run", "Show the plan and write nothing", "Where"),
 ]
 ENCODING = [
-    Option("--format", "png, jpg, tif, webp... (default: as the input)", "Encoding", metavar="EXT"),
+    Option(
+        "--format",
+        "png, jpg, tif, webp... (default: as the input)",
+        "Encoding",
+        metavar="EXT",
+        shell_complete=among(*USUAL_EXTENSIONS),
+    ),
     whole("--quality", "Q", f"JPEG, WebP and AVIF, 1 to 100 (default {DEFAULT_QUALITY})", "Encoding", 1, 100),
     Option(
         "--depth", "Bits per sample (default: as the input)", "Encoding", type=click.Choice([8, 16]), metavar="8|16"

@@ -99,9 +99,8 @@ def _scaled(method: Method, working: Working, cdf: Array) -> tuple[str, Array]:
         return formula, tables.linear(histogram.values, working.source, working.ends)
     if isinstance(method, Equalize) and method.method == "full-range":
         lowest = cdf[np.flatnonzero(histogram.counts)[0]]
-        return f"s = round({top} × (CDF - {lowest:.4f}) / (1 - {lowest:.4f}))", top * np.maximum(cdf - lowest, 0) / (
-            1 - lowest
-        )
+        formula = f"s = round({top} × (CDF - {lowest:.4f}) / (1 - {lowest:.4f})), with ties to even as in OpenCV"
+        return formula, top * np.maximum(cdf - lowest, 0) / (1 - lowest)
     return f"s = round({top} × CDF)", top * cdf
 
 

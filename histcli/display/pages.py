@@ -52,12 +52,11 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
         line = Text.assemble(line, before, (screen.plain(" → "), "dim"), after, "  ")
     elif with_sparklines:
         line.pad_right(2 * width + cell_len(screen.plain(" → ")) + 2)
-    line.append(screen.plain(job.source.path))
-    destination = screen.plain(f" → {job.destination}")
-    wanted = job.destination not in (None, job.source.path) and outcome.status != "failed"
-    if wanted and (status == "planned" or line.cell_len + cell_len(destination) <= screen.width):
-        line.append(destination, "dim")
-    return [line]
+    name = Text(screen.plain(job.source.path))
+    has_room = screen.width >= 100 or not screen.console.is_terminal or status == "planned"
+    if has_room and job.destination not in (None, job.source.path) and outcome.status != "failed":
+        name.append(screen.plain(f" → {job.destination}"), "dim")
+    return screen.wrap([line, name], gap="") if screen.width < 60 else [line + name]
 
 
 def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:
@@ -75,5 +74,6 @@ def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts
         if outcome.levels_given:
             command += ["--levels", str(main.scale.levels)]
         words = [Text("Try  ", "dim"), *(Text(screen.plain(word)) for word in ["histcli", *command])]
-        return lines + _fold(screen, words)
+        *continued, last = screen.wrap(words, screen.width - 2, " ")
+        return [*lines, *(line + " \\" for line in continued), last]
     return [*lines, Text.assemble(("Try   ", "dim"), "nothing: there is little to gain")]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 0.5
 _REDRAW_SECONDS = 0.1
+_FEW_FILES = 100
 _ERASE = "\r\x1b[2K"
 
 
@@ -20,7 +21,7 @@ class Bar:
 
     def __init__(self, label: str, total: int, unit: str) -> None:
         self._label, self._total, self._unit = label, total, unit
-        self._done, self._line, self._shown = 0, "", False
+        self._done, self._drawn_done, self._line, self._shown = 0, 0, "", False
         self._started = self._pass_started = time.monotonic()
         self._drawn = 0.0 if total > 1 else self._started + _QUIET_SECONDS
         self._progress: Progress | None = None
@@ -35,8 +36,9 @@ class Bar:
     def tick(self) -> None:
         with self._lock:
             now = time.monotonic()
-            if now - self._drawn >= _REDRAW_SECONDS:
-                self._drawn, self._line, self._shown = now, self._render(now), False
+            behind_rows = self._unit and self._total <= _FEW_FILES and self._done != self._drawn_done
+            if now - self._drawn >= _REDRAW_SECONDS or behind_rows:
+                self._drawn, self._drawn_done, self._line, self._shown = now, self._done, self._render(now), False
             if self._line and not self._shown:
                 streams.write(sys.stderr, _ERASE + self._line)
                 self._shown = True

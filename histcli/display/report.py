@@ -107,11 +107,13 @@ class Report:
                 self._screen.show(pages.surveyed(self._screen, job, outcome, view, self.draws))
         self._tally(job, outcome)
 
-    def explain(self, method: Method, outcome: Outcome) -> None:
+    def explain(self, method: Method, outcome: Outcome, strength: float) -> None:
         from histcli.display import explain
 
         for working in outcome.workings.values():
             self._screen.show(explain.lines(self._screen, method, working))
+        if strength != 1:
+            self._screen.show(self._screen.paragraph(f"--strength then gives r + {strength:g} × (new level - r)."))
 
     def note(self, subject: str, text: str, *, always: bool = False) -> None:
         if always or not self._style.quiet:

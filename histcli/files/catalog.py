@@ -9,6 +9,7 @@ from histcli.frozen import frozen
 SIGNATURE_BYTES = 256
 DEFAULT_QUALITY = 92
 DEFAULT_MAX_PIXELS = 1_000_000_000
+USUAL_EXTENSIONS = ("png", "jpg", "tif", "webp", "avif", "gif", "bmp", "jp2", "pgm", "ppm")
 
 
 @frozen
@@ -108,7 +109,7 @@ def for_writing(extension: str, flag: str) -> Format:
     found = _BY_EXTENSION.get(extension)
     if found is None or not found.writable:
         problem = f"{found.name} is read only" if found else f"'{extension}' is not a format that can be written"
-        raise UsageError(f"{flag}: {problem}; use png, jpg, tif, webp, avif, gif, bmp, jp2, pgm or ppm")
+        raise UsageError(f"{flag}: {problem}; use one of {', '.join(USUAL_EXTENSIONS)}")
     return found
 
 

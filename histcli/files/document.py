@@ -53,6 +53,10 @@ class Storage:
     min_is_white: bool = False
     premultiplied: Array | None = None
     """The colours as stored, if they were multiplied by alpha."""
+    samples: int = 0
+    """How many a TIFF had for each pixel."""
+    rescaled: bool = False
+    """The samples, and with them the nodata value, have another depth now."""
     extra_samples: tuple[int, ...] = ()
     """TIFF's kinds of the samples after the colour, alpha among them."""
     rgb_bands: bool = False

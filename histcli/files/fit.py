@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from histcli.errors import HistError
-from histcli.files import catalog, exif
+from histcli.files import catalog, depth, exif
 from histcli.files.catalog import Encoding, Format
 from histcli.files.document import Document, Metadata, Page, Pieces, Storage
 from histcli.files.reading import codec
@@ -13,14 +13,13 @@ from histcli.files.samples import opaque_value
 from histcli.kernels import orientation
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
 from histcli.methods import planes
-from histcli.methods.picture import counted_pixels, nodata_sample
-from histcli.methods.scale import scale_of, to_unit
-from histcli.methods.settings import Range
 
 
 def encode(document: Document, target: Format, encoding: Encoding) -> Pieces:
     """The file's bytes. Notes and losses are added to the document."""
     pages = _fit_pages(document, target)
+    if encoding.depth or target is not catalog.TIFF:
+        pages = depth.with_common_limits(pages)
     fitted = replace(document, format=target, pages=[_fit_page(page, document, target, encoding) for page in pages])
     if document.format is not target and catalog.GIF in (document.format, target) and document.loop in (None, 1):
         fitted.loop = None if target is catalog.GIF else 1  # a GIF plays once by having no count
@@ -89,42 +88,14 @@ def _leave_format(page: Page, document: Document, target: Format) -> Page:
 
 
 def _fit_depth(page: Page, document: Document, target: Format, encoding: Encoding) -> Page:
-    dtype = page.color.dtype
     if encoding.depth is None:
-        packs_bits = dtype.kind == "b" and (target in (catalog.PNG, catalog.TIFF) or encoding.extension == ".pbm")
+        packs_bits = page.color.dtype.kind == "b" and (target is catalog.PNG or encoding.extension == ".pbm")
         if document.format is target or packs_bits or (target is catalog.TIFF and not page.levels):
             return page
     bits = encoding.depth or (16 if page.color.itemsize > 1 else 8)
-    if bits > target.deepest:
-        if encoding.depth:
-            raise HistError(f"{target.name} cannot hold --depth {bits}; write it as png or tif")
-        bits = target.deepest
-    top = (1 << bits) - 1
-    if dtype == level_type(top + 1) and page.levels in (None, top + 1):
-        return replace(page, levels=None)
-
-    valid = counted_pixels(replace(page, alpha=None, coverage=None), None, page.nodata)
-    scale = scale_of(page.color, valid, page.levels, None)
-    kind = f"{scale.levels} levels" if page.levels else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
-    document.note(f"its {kind} ({scale.limits[0]:g} to {scale.limits[1]:g}) were scaled to {bits} bits (0 to {top})")
-    color, alpha, nodata = _rescale(page.color, scale.limits, top), page.alpha, page.nodata
-    if alpha is not None:
-        alpha = _rescale(alpha, (0, opaque_value(page)), top)
-    if nodata is not None and target is catalog.TIFF:
-        nodata = top if nodata >= scale.limits[1] else 0
-        sample = nodata_sample(page.nodata, dtype)
-        missing = ~np.isfinite(page.color) if sample is None else (page.color == sample) | ~np.isfinite(page.color)
-        color[color == nodata] = abs(nodata - 1)
-        color[missing] = nodata
-    storage = replace(page.storage, premultiplied=None, color_key=None, palette=False)
-    return replace(page, color=color, alpha=alpha, levels=None, nodata=nodata, storage=storage)
-
-
-def _rescale(samples: Array, limits: Range, top: int) -> Array:
-    def rescale(rows: slice) -> Array:
-        return round_half_up(np.nan_to_num(to_unit(samples[rows], limits)) * top)
-
-    return map_strips(rescale, samples.shape, level_type(top + 1))
+    if bits > target.deepest and encoding.depth:
+        raise HistError(f"{target.name} cannot hold --depth {bits}; write it as png or tif")
+    return depth.scaled(page, min(bits, target.deepest), document)
 
 
 def _over_white(page: Page, document: Document, target: Format) -> Page:
@@ -162,7 +133,7 @@ def for_viewing(page: Page, levels: int | None, side: int) -> Page:
     if levels and color.dtype.kind in "iu":
         color = np.clip(color.astype(np.int64), 0, levels - 1).astype(level_type(levels))
         alpha = None if alpha is None else (alpha != 0) * color.dtype.type(levels - 1)
-        page = replace(page, levels=levels)
+        page = replace(page, levels=levels, limits=None)
     page = replace(page, color=color, alpha=alpha, separate_bands=False, coverage=None)
     return _fit_page(page, Document(catalog.TIFF, []), replace(catalog.PNM, deepest=8), Encoding())
 
@@ -171,6 +142,7 @@ def with_tones(original: Page, enhanced: Page, document: Document) -> Page:
     """The enhanced page, less the metadata that described a colour model it no longer has."""
     if enhanced.bands == original.bands:
         return enhanced
+    document.losses.append("its colour")
     if original.metadata.icc:
         document.note("the colour ICC profile does not fit a gray image, and was dropped")
     storage = replace(original.storage, premultiplied=None, color_key=None, palette=False)

@@ -65,8 +65,9 @@ def _begin(path: str, max_pixels: int) -> None:
         data = file.read()
         if (jpeg_segments.parse(data).bits if found is catalog.JPEG else data[24]) != 8:
             return
-        image = open_jpeg(data) if found is catalog.JPEG else open_png(png_chunks.parse(data))
-        if image.width * image.height <= max_pixels and not getattr(image, "is_animated", False):
+        chunks = png_chunks.parse(data) if found is catalog.PNG else []
+        image = open_png(chunks) if chunks else open_jpeg(data)
+        if image.width * image.height <= max_pixels and b"acTL" not in dict(chunks):
             thread = _Decoding(path, data, image)
             thread.start()
             _under_way.append(thread)

@@ -37,7 +37,7 @@ def pack(kind: bytes, *parts: bytes | memoryview) -> list[bytes | memoryview]:
 
 
 def pixels_only(chunks: list[Chunk]) -> bytes:
-    """The file without its metadata, on which decoders have limits and opinions of their own."""
+    """A still image without its metadata, on which decoders have limits and opinions of their own."""
     pieces: list[bytes | memoryview] = [SIGNATURE]
     image_data = [payload for kind, payload in chunks if kind == b"IDAT"]
     for kind, payload in chunks:
@@ -47,7 +47,7 @@ def pixels_only(chunks: list[Chunk]) -> bytes:
                 image_data = []
             elif image_data:
                 pieces += pack(kind, payload)
-        elif kind in PIXEL_CHUNKS:
+        elif kind in (b"IHDR", b"PLTE", b"tRNS", b"IEND"):
             pieces += pack(kind, payload)
     return b"".join(pieces)
 

@@ -17,8 +17,9 @@ from histcli.files.document import Document, Page, Storage
 from histcli.files.ifd import Directory
 from histcli.kernels import orientation
 from histcli.kernels.arrays import Array
+from histcli.methods.picture import nodata_sample
 
-_JPEG = 7
+_JPEG, _LERC = 7, 34887
 _PILLOW_COMPRESSIONS = (1, 2, 3, 4, 5, _JPEG, 8, 32773, 32946)
 # (photometric, bits per sample, sample format, extra samples)
 _PILLOW_LAYOUTS = {
@@ -57,6 +58,8 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
         and len(data) > 1.9 * sum(layout.numbers(first.get(t.STRIP_SIZES)))
     ):
         raise HistError("this ImageJ stack lists only its first slice; save it again as OME-TIFF")
+    if re.match(rb'\{"shape".*"truncated": true', t.text_of(first.get(t.DESCRIPTION))):
+        raise HistError("this stack lists only its first slice; save it again without truncate=True")
     for index in kept:
         source.check(index, budget if not kinds[index] & _MASK else PixelBudget(budget.limit))
     for index in kept:
@@ -100,6 +103,10 @@ class _Source(ifd.Reader):
             raise HistError(f"damaged TIFF file: it claims tiles of {tile_width}x{tile_height}")
         if layout.number(tags, t.DEPTH, 1) != 1:
             raise HistError("volume TIFF is not supported; save it with one page per slice")
+        if layout.number(tags, t.COMPRESSION) == _LERC and (
+            layout.number(tags, t.SAMPLE_FORMAT) == 3 or any(layout.numbers(tags.get(t.EXTRA_SAMPLES)))
+        ):  # its decoder drops the mask that holds these
+            raise HistError("LERC with floats or alpha is not supported; use gdal_translate -co COMPRESS=DEFLATE first")
         offsets = layout.numbers(tags.get(t.TILE_OFFSETS) or tags.get(t.STRIP_OFFSETS))
         sizes = layout.numbers(tags.get(t.TILE_SIZES) or tags.get(t.STRIP_SIZES))
         across, down = (
@@ -131,7 +138,10 @@ class _Source(ifd.Reader):
         """The samples as stored, (height, width, samples), except that JPEG's YCbCr is already RGB."""
         tags, layout = self.directories[index], self.layout
         if not (self._pillow_opens and self._suits_pillow(tags)):
-            stored = self._tifffile.pages[index].asarray(squeeze=False)[:, 0]
+            page = self._tifffile.pages[index]
+            if page.dtype is not None and (nodata := nodata_sample(t.nodata_of(tags), page.dtype)) is not None:
+                page.nodata = nodata  # what absent tiles hold
+            stored = page.asarray(squeeze=False)[:, 0]
             return np.moveaxis(stored[..., 0], 0, 2) if len(stored) > 1 else np.asarray(stored[0])
         image = self._pillow
         image.seek(index)
@@ -149,9 +159,11 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
     )
     depths = set(layout.numbers(tags.get(t.BITS))) or {1}
     bits = max(depths)
-    packed = 1 < bits < 8 * pixels.itemsize and pixels.itemsize <= 2
-    if pixels.dtype.kind not in "buif" or len(depths) > 1 or (packed and pixels.dtype.kind != "u"):
+    packed = 1 < bits < 8 * pixels.itemsize and pixels.dtype.kind != "f"
+    if pixels.dtype.kind not in "buif" or len(depths) > 1 or (packed and pixels.dtype not in ("u1", "u2")):
         raise HistError(f"TIFF samples of this type ({pixels.dtype}, {bits} bits) are not supported")
+    if bits == 1 and pixels.shape[2] > 1:  # tifffile unpacks these wrongly
+        raise HistError("1-bit TIFF with alpha or several bands is not supported; convert it to 8 bits first")
     if photometric == t.YCBCR and compression in (6, _JPEG):
         photometric = t.RGB
     model_samples = {
@@ -188,6 +200,7 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
         planar=layout.number(tags, t.PLANAR, 1) == 2,
         tile=tile if all(side > 0 and side % 16 == 0 for side in tile) else None,
         min_is_white=photometric == t.MIN_IS_WHITE,
+        samples=pixels.shape[2],
         extra_samples=extra,
         rgb_bands=photometric == t.RGB,
     )
@@ -210,7 +223,9 @@ def _page(pixels: Array, tags: Directory, layout: ifd.Layout, document: Document
 
 
 def _as_rgb(page: Page, photometric: int, color_map: tuple[int, ...], document: Document) -> Page:
-    metadata, alpha, coverage = page.metadata, page.alpha, None
+    # A nodata value of the old colour model means nothing in RGB: a mask takes its place.
+    metadata = replace(page.metadata, native=tuple(item for item in page.metadata.native if item.key != t.NODATA))
+    alpha, coverage = page.alpha, None if page.nodata is None else (page.color != page.nodata).any(axis=2)
     if photometric == t.PALETTE:
         if page.bands > 1:
             raise HistError("a palette TIFF with extra bands is not supported; convert it to RGB first")
@@ -222,8 +237,6 @@ def _as_rgb(page: Page, photometric: int, color_map: tuple[int, ...], document: 
         ):
             palette = (palette if palette.max() < 256 else palette >> 8).astype(np.uint8)
         color = palette[page.color[..., 0].astype(np.intp)]
-        if page.nodata is not None:
-            coverage = page.color[..., 0] != page.nodata
         document.note("its palette was expanded to RGB")
     else:
         if page.levels:

@@ -14,7 +14,7 @@ COLOR_MAP, TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_SIZES, SUB_DIRECTORIES = 
 EXTRA_SAMPLES, SAMPLE_FORMAT, DEPTH, DNG_VERSION = 338, 339, 32997, 50706
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, CMYK, YCBCR, CIELAB, ICCLAB = 0, 1, 2, 3, 4, 5, 6, 8, 9
 PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA = 1, 2
-_X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, _NODATA = 282, 283, 296, 700, 34675, 42113
+_X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, NODATA = 282, 283, 296, 700, 34675, 42113
 
 # How the old samples were laid out, coded or distributed. The writer sets what it needs of these.
 _LAYOUT = {
@@ -29,7 +29,7 @@ _LABELS = {
     **dict.fromkeys((50838, 50839), "ImageJ tags"),
     **dict.fromkeys((SUBFILE_TYPE, 297), None),
     33723: "IPTC",
-    _NODATA: "the nodata value",
+    NODATA: "the nodata value",
 }
 # Their data points elsewhere in the file, or holds a second copy of the old pixels.
 _UNMOVABLE = {
@@ -48,7 +48,7 @@ def text_of(tag: Tag | None) -> bytes:
 
 def nodata_of(tags: Directory) -> float | None:
     try:
-        return float(text_of(tags.get(_NODATA)).replace(b",", b"."))
+        return float(text_of(tags.get(NODATA)).replace(b",", b"."))
     except ValueError:
         return None
 
@@ -61,7 +61,7 @@ def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
             document.note(f"its {name} cannot be carried over", loses=f"its {name}")
         elif code not in _LAYOUT and code not in (_XMP, _ICC):
             label = None if code in _EXIF else _LABELS.get(code, "TIFF tags")
-            native.append(Native(label, code, tag, for_display=code in (exif.ORIENTATION, _NODATA)))
+            native.append(Native(label, code, tag, for_display=code in (exif.ORIENTATION, NODATA)))
     described = {code: tag for code, tag in tags.items() if code in _EXIF}
     block = exif.block_of(described, layout.order) if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT} else None
     resolution = [layout.numbers(tags.get(code)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
@@ -99,8 +99,8 @@ def write(page: Page, layout: Layout, document: Document) -> Directory:
         tags[_ICC] = Tag(ifd.UNDEFINED, metadata.icc)
     if metadata.xmp:
         tags[_XMP] = Tag(ifd.BYTE, metadata.xmp)
-    if _NODATA in tags and page.nodata is not None and repr(float(page.nodata)) != repr(nodata_of(tags)):
-        tags[_NODATA] = Tag(ifd.ASCII, b"%d\0" % page.nodata)
+    if NODATA in tags and page.nodata is not None and page.storage.rescaled:
+        tags[NODATA] = Tag(ifd.ASCII, b"%d\0" % page.nodata)
     if DESCRIPTION in tags:
         tags.update(_true_description(tags.pop(DESCRIPTION), page, document))
     return tags
@@ -109,10 +109,9 @@ def write(page: Page, layout: Layout, document: Document) -> Directory:
 def _true_description(tag: Tag, page: Page, document: Document) -> Directory:
     """OME and tifffile descriptions state the samples' type and shape, which --depth and --space can change."""
     text, dtype = tag.data, page.color.dtype
-    samples = page.bands + (page.alpha is not None)
-    stated = re.search(rb'<OME.*SamplesPerPixel="([34])"|^\{"shape": \[[\d, ]*\d, \d+, ([34])\]', text, re.DOTALL)
-    if stated and samples < 3 and page.color.shape[1] != int(stated[1] or stated[2]):
-        document.note("its description was of a colour image, and was dropped")
+    reshaped = page.storage.samples not in (0, page.bands + (page.alpha is not None))
+    if reshaped and (b"<OME" in text or text.startswith(b'{"shape"')):
+        document.note("its description gave another number of channels, and was dropped", loses="its description")
         return {}
     if b"<OME" in text and dtype.kind == "u" and not page.levels:
         text = re.sub(rb'(<(?:\w+:)?Pixels\b[^>]*?\bType=")\w+', rb"\g<1>" + dtype.name.encode(), text)

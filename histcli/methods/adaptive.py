@@ -87,7 +87,7 @@ def _tile_axes(method: Clahe, shape: tuple[int, ...], bins: int, notes: list[str
     else:
         columns, rows = method.tiles or (Clahe.DEFAULT_TILES,) * 2
         down, across = tiles.grid_of(shape, columns, rows)
-        if method.tiles and (columns > shape[1] or rows > shape[0]):
+        if columns > shape[1] or rows > shape[0]:
             notes.append(f"more --tiles than pixels: fitted to {min(columns, shape[1])}x{min(rows, shape[0])}")
     if down.count * across.count * bins > _MAX_TILE_BINS or across.count * bins > _MAX_ROW_BINS // 16:
         count = f"{across.count}x{down.count} tiles of {bins} bins"

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from histcli.kernels import tables
+from histcli.kernels.arrays import Array
 from histcli.methods.planes import TONE, Plane
 from histcli.methods.scale import Histogram, to_unit
-from histcli.methods.settings import Equalize
+from histcli.methods.settings import Adaptive, Ahe, Equalize, Method, Stretch
 
 # The thresholds are shares of the range from black to white; docs/looking.md lists them.
 _DARK_MEDIAN, _DARK_QUARTILE = 0.3, 0.45
 _NARROW_SPREAD, _WIDE_SPREAD, _NEARLY_FLAT = 0.45, 0.85, 0.12
 _BLACK, _BLACK_AREA, _VISIBLE_GRAY = 0.02, 0.15, 0.15
 _NOISE_GAIN, _VISIBLE_NOISE = 4.0, 0.02
+_FEEBLE_CLIP_LIMIT, _PIXELS_FOR_TILES = 0.25, 64 * 64
 
 
 @dataclass(frozen=True)
@@ -73,21 +75,40 @@ def suggestion(histogram: Histogram) -> list[str]:
         return ["stretch", "--percentiles", "0.5", "99.5"]
     if found == "light":
         return ["curve", "--power", "2"]
+    if histogram.total < _PIXELS_FOR_TILES and found != "high-contrast":
+        return ["equalize"]
     return {"dark": ["clahe", "--clip-limit", "4"], "normal": ["clahe"]}.get(found, [])
 
 
-def equalization_warnings(plane: Plane, method: Equalize) -> list[str]:
+def warnings(plane: Plane, method: Method) -> list[str]:
+    """What is about to disappoint, and the better option."""
+    if isinstance(method, Stretch) and method.percentiles and method.percentiles[1] <= 1:
+        return ["--percentiles run from 0 to 100, not from 0 to 1; try 1 99"]
+    if isinstance(method, Adaptive) and 0 < method.clip_limit < _FEEBLE_CLIP_LIMIT:
+        return ["so low a --clip-limit changes little; try 2 to 4, or 256 times scikit-image's"]
     if plane.key not in (TONE, "r", "g", "b") or plane.scale.levels < 64:
         return []
+    if isinstance(method, Ahe) and not method.clip_limit and _black_area(plane) is not None:
+        return ["without a clip limit its large black areas turn to fog; --clip-limit 3 keeps them dark"]
+    return _equalization_warnings(plane, method) if isinstance(method, Equalize) else []
+
+
+def _black_area(plane: Plane) -> Array | None:
+    """The counts of the black levels, if they cover much of the picture."""
+    counts = plane.histogram.counts
+    black = counts[: int(_BLACK * np.flatnonzero(counts)[-1]) + 1]
+    return black if black.sum() >= _BLACK_AREA * counts.sum() and not plane.scale.continuous else None
+
+
+def _equalization_warnings(plane: Plane, method: Equalize) -> list[str]:
     counts, top = plane.histogram.counts, plane.scale.levels - 1
     table = (tables.equalize_full_range if method.method == "full-range" else tables.equalize)(counts).astype(
         np.float64
     )
     warnings = []
-    black = int(_BLACK * np.flatnonzero(counts)[-1])
-    lifted = counts[: black + 1].sum() >= _BLACK_AREA * counts.sum() and table[black] >= _VISIBLE_GRAY * top
-    if lifted and not plane.scale.continuous:
-        one_level = counts[: black + 1].sum() * 0.9 < counts[np.flatnonzero(counts)[0]]
+    black = _black_area(plane)
+    if black is not None and table[len(black) - 1] >= _VISIBLE_GRAY * top:
+        one_level = black.sum() * 0.9 < counts[np.flatnonzero(counts)[0]]
         better = "--method full-range" if one_level else "clahe, or a --mask,"
         warnings.append(f"equalizing lifts a large black area to gray; {better} keeps it dark")
     step = max(1, plane.shape[0] // 64)

@@ -22,6 +22,8 @@ class Picture:
     coverage: Array | None = None
     """The source's own mask of the pixels that hold data."""
     orientation: int = 1
+    limits: tuple[float, float] | None = None
+    """Black and white, once a method has decided them."""
 
     @property
     def bands(self) -> int:
@@ -49,10 +51,10 @@ def join_alpha(color: Array, alpha: Array | None) -> Array:
 
 
 def mask_of(picture: Picture) -> Array:
-    """True where a mask image, as displayed, is neither black nor fully transparent."""
+    """True where a mask image, as displayed, is not black, and counts."""
     lit: Array = (picture.color != 0).any(axis=2) if picture.bands > 1 else picture.color[..., 0] != 0
-    if picture.alpha is not None:
-        lit &= picture.alpha != 0
+    if (counted := counted_pixels(picture, None, picture.nodata)) is not None:
+        lit &= counted
     return orientation.displayed(lit, picture.orientation)
 
 
@@ -68,6 +70,18 @@ def nodata_sample(value: float | None, dtype: np.dtype[np.generic]) -> np.generi
     return np.array([int(value)], dtype)[0] if value == int(value) and limits.min <= value <= limits.max else None
 
 
+def holds_data(band: Array, nodata: float | None) -> Array | None:
+    """False at samples that are missing whatever the other bands hold; None if there can be none.
+
+    0 or 255 in one band can be a real colour. NaN, or a sentinel such as -9999, cannot.
+    """
+    sample, is_float = nodata_sample(nodata, band.dtype), band.dtype.kind == "f"
+    found: Array | None = np.isfinite(band) if is_float else None
+    if nodata and sample is not None and (nodata < 0 or is_float or band.itemsize > 2):
+        found = band != sample if found is None else found & (band != sample)
+    return found
+
+
 def counted_pixels(picture: Picture, mask: Array | None, nodata: float | None) -> Array | None:
     """True where a pixel counts, or None if all do. `mask` is given as displayed."""
     color = picture.color
@@ -80,13 +94,10 @@ def counted_pixels(picture: Picture, mask: Array | None, nodata: float | None) -
         conditions.append(orientation.stored(mask, picture.orientation))
     if picture.alpha is not None:
         conditions.append(picture.alpha != 0)
-    if color.dtype.kind == "f":
-        conditions += [np.isfinite(band) for band in bands]
+    if picture.is_rgb or picture.bands == 1:  # other bands each stand alone: see `holds_data`
+        conditions += [each for band in bands if (each := holds_data(band, nodata)) is not None]
     if (sample := nodata_sample(nodata, color.dtype)) is not None:
-        holds_data = [band != sample for band in bands]
-        # Zero in one band can be a real colour. A sentinel such as -3.4e38 cannot, and would wreck the span.
-        sentinel = sample != 0 and (color.dtype.kind == "f" or color.itemsize > 2)
-        conditions += holds_data if sentinel else [np.logical_or.reduce(holds_data)]
+        conditions.append(np.logical_or.reduce([band != sample for band in bands]))
     if not conditions:
         return None
     valid = np.array(conditions[0], order="C", copy=len(conditions) > 1 or None)

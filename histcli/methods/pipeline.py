@@ -14,7 +14,7 @@ from histcli.methods.picture import Picture, counted_pixels, nodata_sample
 from histcli.methods.planes import Band, Component, Plane
 from histcli.methods.scale import Histogram, pooled
 from histcli.methods.settings import Adaptive, Apply, Curve, Equalize, Match, Method, Pixels, Range, is_gapless
-from histcli.methods.targets import Reference, Request
+from histcli.methods.targets import Request
 from histcli.methods.tonemap import MapSet, Working
 
 AnyPicture = TypeVar("AnyPicture", bound=Picture)
@@ -45,7 +45,7 @@ def enhance(
 ) -> Enhanced[AnyPicture]:
     """Run a method. With `measure`, also count the histograms before and after."""
     picture, valid = prepare(source, pixels, mask)
-    result = Enhanced(replace(picture, nodata=source.nodata))
+    result = Enhanced(picture)
     if (
         pixels.nodata is not None
         and np.isfinite(pixels.nodata)
@@ -62,12 +62,13 @@ def enhance(
         if valid is not None:
             _restore_uncounted(color, picture.color, valid)
         _avoid_nodata(color, picture, valid, changes[0][2][1])
-        result.picture = replace(result.picture, color=color)
+        blacks, whites = zip(*(limits for _, _, limits in changes), strict=True)
+        result.picture = replace(picture, color=color, limits=(min(blacks), max(whites)))
+    elif chosen and pixels.levels and not chosen[0].scale.continuous:
+        result.picture = replace(picture, limits=chosen[0].scale.limits)
     if measure:
         result.before = _overview(picture, valid, pixels, chosen)
-        result.after = (
-            _measure_after(result.picture, valid, pixels, changes, picture.nodata) if changes else result.before
-        )
+        result.after = _measure_after(result.picture, valid, pixels, changes) if changes else result.before
     result.notes = list(dict.fromkeys(result.notes))
     return result
 
@@ -76,8 +77,7 @@ def goal_of(method: Method, request: Request, notes: list[str]) -> Array | None:
     """The cumulative share of the method's target, if it has one."""
     if not isinstance(method, Match | Adaptive) or method.target is None:
         return None
-    if isinstance(method.target, Reference) and (own := method.target.levels_other_than(request)):
-        notes.append(f"the reference's {own} levels were scaled to the image's {request.levels}")
+    notes += method.target.notes(request)
     return tables.cumulative_share(method.target.weights(request))
 
 
@@ -91,6 +91,8 @@ def _change(
         notes.append(reason if plane.key == planes.TONE else f"{plane.label}: {reason}")
         result.workings[plane.key] = tonemap.identity(plane.histogram, reason)
         return None
+    if pixels.strength > 0.5:
+        notes += diagnosis.warnings(plane, method)
     if isinstance(method, Apply):
         tone_map = _fitting_map(method.maps, plane)
         new, limits = tone_map.apply(plane), tone_map.limits
@@ -109,8 +111,6 @@ def _change(
             )
         else:
             new = working.tone_map.apply(plane)
-    if isinstance(method, Equalize) and pixels.strength > 0.5:
-        notes += diagnosis.equalization_warnings(plane, method)
     return _weaken(plane, new, limits, pixels.strength)
 
 
@@ -221,14 +221,10 @@ def _overview(picture: Picture, valid: Array | None, pixels: Pixels, chosen: lis
 
 
 def _measure_after(
-    picture: Picture,
-    valid: Array | None,
-    pixels: Pixels,
-    changes: list[tuple[Plane, Array, Range]],
-    nodata: float | None,
+    picture: Picture, valid: Array | None, pixels: Pixels, changes: list[tuple[Plane, Array, Range]]
 ) -> Histogram:
     plane, new, _ = changes[0]
     merges_exactly = plane.is_whole_intensity if isinstance(plane, Component) else picture.bands == 1
-    if merges_exactly and not plane.scale.continuous and nodata is None:
+    if merges_exactly and not plane.scale.continuous and picture.nodata is None:
         return Histogram(plane.label, counting.count(new, plane.scale.levels, valid), plane.scale)
     return _overview(picture, valid, pixels, planes.split(picture, valid, pixels))

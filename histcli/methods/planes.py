@@ -10,7 +10,7 @@ import numpy as np
 from histcli.color import hsi, intensity, spaces, ycbcr
 from histcli.kernels import histogram, parallel
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
-from histcli.methods.picture import Picture
+from histcli.methods.picture import Picture, holds_data
 from histcli.methods.scale import Histogram, Scale, scale_of, to_unit
 from histcli.methods.settings import COMPONENTS, TONE_CHANNEL, Pixels, Range
 
@@ -99,6 +99,8 @@ class Band(Plane):
 
     def _write(self, rows: slice, new: Array, limits: Range, out: Array) -> None:
         self._store(new, out[..., self.band])
+        if self.valid is not None:
+            np.copyto(out[..., self.band], self.source[rows, :, 0], where=~self.valid[rows])
 
 
 class Component(Plane):
@@ -154,13 +156,18 @@ def split(
 ) -> list[Plane]:
     """The planes that the settings choose. `scales` overrides the continuous scales, by plane key."""
 
-    def scale(key: str, samples: Array) -> Scale:
-        own = scale_of(samples, valid, picture.levels, pixels.levels)
+    def scale(key: str, samples: Array, counted: Array | None = valid) -> Scale:
+        own = scale_of(samples, counted, picture.levels, pixels.levels)
         given = (scales or {}).get(key, own)
         return given if own.continuous and given.continuous else own
 
     def band(key: str, label: str, index: int, samples: Array) -> Plane:
         return Band(key, label, picture, index, valid, scale(key, samples))
+
+    def lone_band(index: int) -> Plane:
+        key, own = f"band{index + 1}", holds_data(color[..., index], picture.nodata)
+        counted = valid if own is None or own.all() else own if valid is None else own & valid
+        return Band(key, f"band {index + 1}", picture, index, counted, scale(key, color[..., index, None], counted))
 
     color = picture.color
     if picture.is_rgb and pixels.space == "rgb":
@@ -172,7 +179,7 @@ def split(
         return []
     if picture.bands == 1:
         return [band(TONE, "gray", 0, color)]
-    return [band(f"band{n + 1}", f"band {n + 1}", n, color[..., n : n + 1]) for n in range(picture.bands)]
+    return [lone_band(index) for index in range(picture.bands)]
 
 
 def to_gray(picture: Picture) -> Picture:

@@ -68,7 +68,12 @@ class Pixels:
             channel = str(self.channel).lower()
             if self.space == "ycbcr":
                 channel = {"b": "cb", "r": "cr"}.get(channel, channel)
-            checks.choice(f"with --space {self.space}, --channel", channel, tuple(COMPONENTS[self.space]))
+            if channel not in COMPONENTS[self.space]:
+                homes = " or ".join(space for space, letters in COMPONENTS.items() if channel in letters)
+                raise UsageError(
+                    f"with --space {self.space}, --channel must be one of {', '.join(COMPONENTS[self.space])}, "
+                    + (f"or use --space {homes}" if homes else f"not {channel!r}")
+                )
             _store(self, "channel", None if channel == TONE_CHANNEL.get(self.space) else channel)
 
 

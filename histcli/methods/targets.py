@@ -46,6 +46,9 @@ class Target(Protocol):
     def weights(self, request: Request) -> Array:
         """One weight for each of the request's levels."""
 
+    def notes(self, request: Request) -> list[str]:
+        """How the target had to be changed to fit."""
+
 
 @frozen
 class Shape:
@@ -83,6 +86,9 @@ class Shape:
         weights: Array = np.exp(log_density - log_density.max())
         return weights
 
+    def notes(self, request: Request) -> list[str]:
+        return []
+
 
 @frozen
 class Weights:
@@ -112,6 +118,11 @@ class Weights:
             )
         return np.bincount(self.at_levels, self.values, minlength=request.levels)
 
+    def notes(self, request: Request) -> list[str]:
+        if self.at_levels is not None or len(self.values) == request.levels:
+            return []
+        return [f"the histogram's {len(self.values)} weights were scaled to the image's {request.levels} levels"]
+
 
 class Reference:
     def __init__(self, pictures: Sequence[Picture]) -> None:
@@ -126,30 +137,30 @@ class Reference:
             self._counted[request] = np.asarray(weights)
         return self._counted[request]
 
-    def levels_other_than(self, request: Request) -> int | None:
-        """The reference's own number of levels, if it must be scaled to fit."""
+    def notes(self, request: Request) -> list[str]:
         picture = self._pictures[0]
         if picture.color.dtype.kind == "f" or picture.color.itemsize > 2:
-            return None
+            return []
         own = _applicable_levels(picture, request) or picture.levels or 1 << 8 * picture.color.itemsize
-        return None if own == request.levels else own
+        return [f"the reference's {own} levels were scaled to the image's {request.levels}"] * (own != request.levels)
 
 
-def _valid(picture: Picture, request: Request) -> Array | None:
-    return counted_pixels(picture, None, request.pixels.nodata if picture.nodata is None else picture.nodata)
+def _nodata(picture: Picture, request: Request) -> float | None:
+    return request.pixels.nodata if picture.nodata is None else picture.nodata
 
 
 def _applicable_levels(picture: Picture, request: Request) -> int | None:
     levels = request.pixels.levels
     if not levels or picture.color.dtype.name != request.dtype:
         return None
-    lowest, largest = extremes(picture.color, _valid(picture, request))
+    lowest, largest = extremes(picture.color, counted_pixels(picture, None, _nodata(picture, request)))
     return levels if lowest >= 0 and largest < levels else None
 
 
 def _counts(picture: Picture, request: Request) -> Array:
     """The reference's histogram of the plane that corresponds to the request's."""
-    valid = _valid(picture, request)
+    picture = replace(picture, nodata=_nodata(picture, request))
+    valid = counted_pixels(picture, None, picture.nodata)
     pixels = replace(request.pixels, levels=_applicable_levels(picture, request))
     if pixels.levels:
         picture = replace(picture, levels=None)

@@ -36,9 +36,11 @@ def test_each_sample_is_of_its_kind_and_fail_on_gates_it(cli, kind):
 
 
 @pytest.mark.parametrize("name", ["dark", "light", "low_contrast"])
-def test_the_suggested_command_runs_and_mends_the_fault(cli, name):
+def test_the_suggested_command_runs_and_mends_the_fault(cli, monkeypatch, name):
+    monkeypatch.setenv("COLUMNS", "40")
     printed = cli("hist", save("it's mine.png", load(SAMPLES / f"{name}.png"))).out
-    (record,) = cli(printed.split("histcli ")[-1], "--json").records
+    (command,) = printed.split("histcli ")[-1].replace("\\\n", "").splitlines()
+    (record,) = cli(command, "--json").records
     assert record["after"]["kind"] in ("normal", "high-contrast")
 
 
@@ -70,6 +72,13 @@ def test_a_long_working_stays_short(cli, command, dtype):
     lines = cli(f"{command} --explain --no-chart", save("in.tif", image)).out.splitlines()
     assert 15 < len(lines) < (110 if "match" in command else 40)
     assert max(map(len, lines)) <= 100
+
+
+def test_a_dry_run_explains_without_writing_and_strength_is_mentioned(cli):
+    printed = cli("equalize --explain -n --strength 0.5 --save-map map.json", SAMPLES / "3bit_equalize.pgm").out
+    assert "0.6000    4.20" in printed
+    assert "r + 0.5 × (new level - r)" in printed
+    assert not tree()
 
 
 def test_split_writes_each_component_with_white_for_no_hue(cli):

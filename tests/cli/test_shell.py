@@ -81,6 +81,17 @@ def test_where_the_result_goes(cli, arguments, written, kind):
         ("clahe a.png --in-place -o out", "together"),
         ("clahe a.png --clip-limit two", "not a number"),
         ("clahe a.png --cliplimit 2", "--clip-limit"),
+        ("clahe a.png -force", "two dashes: --force"),
+        ("clahe a.png -overwrite", "--force replaces"),
+        ("clahe a.png -o --force", "-o needs PATH"),
+        ("clahe a.png -o=out.png", "use -o out.png"),
+        ("clahe a.png --preview", "it belongs after hist"),
+        ("hist a.png -o out.png", "--plot"),
+        ("clahe a.png --channel g", "use --space rgb"),
+        ("stretch a.png --percentiles 1,99", "--percentiles LO HI"),
+        ("stretch a.png --percentiles 1% 99%", "leave out the %"),
+        ("match a.png --histogram 1,2,3", "in a file"),
+        ("clahe a.png --space gray --strength 2", "from 0 to 1"),
         ("clahe a.png --mask missing.png", "--mask missing.png"),
         ("clahe a.png --quality 0", "from 1 to 100"),
         ("local a.png --window 8", "use 7 or 9"),
@@ -112,6 +123,29 @@ def test_force_replaces_and_skip_existing_leaves(cli):
     assert (record["status"], Path("out.png").read_bytes()) == ("skipped", b"old")
     cli("clahe in.png -o out.png --force")
     np.testing.assert_array_equal(load("out.png"), histcli.clahe(noise()))
+
+
+def test_a_glob_that_takes_in_earlier_results_harms_none(cli):
+    cli("clahe", save("a.png"))
+    before = tree()
+    assert "leave it out" in cli("clahe a.png a_clahe.png --force", status=2).err
+    cli("clahe a.png a_clahe.png --skip-existing")
+    assert before.items() < tree().items()
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("stretch --percentiles 0.01 0.99", "from 0 to 100"),
+        ("clahe --clip-limit 0.01", "scikit-image"),
+        ("clahe", "more --tiles than pixels"),
+        ("ahe", "--clip-limit 3 keeps them dark"),
+        ("match --histogram h.txt", "3 weights were scaled to the image's 256 levels"),
+    ],
+)
+def test_a_likely_misunderstanding_gets_a_note(cli, command, words):
+    Path("h.txt").write_text("1 2 3")
+    assert words in cli(command, save("in.png", np.pad(noise((4, 4)), 1))).err
 
 
 def test_in_place_keeps_permissions_and_links_and_new_files_follow_the_umask(here):
@@ -165,6 +199,11 @@ def test_every_help_page_has_an_example_and_fits_two_screens(cli, name):
     assert page.count("\n") <= 70
 
 
+def test_help_is_a_command_too(cli):
+    assert cli("help").out == cli("--help").out
+    assert cli("help local").out == cli("local --help").out
+
+
 def test_both_entry_points_give_the_version():
     expected = f"histcli {histcli.__version__}\n".encode()
     assert process("--version").stdout == expected
@@ -184,4 +223,5 @@ def test_the_shell_completes_commands_options_and_choices():
 
     assert completions("cl") == ["clahe"]
     assert completions("clahe --cli") == ["--clip-limit"]
+    assert completions("match --shape g") == ["gaussian"]
     assert completions("clahe --space l") == ["lab", "luv"]

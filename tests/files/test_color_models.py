@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import png
 import pytest
@@ -127,6 +128,68 @@ def test_the_geotiff_nodata_tag_acts_as_the_flag(cli, method, dtype, nodata):
     np.testing.assert_array_equal(result, tifffile.imread("other.tif"))
     np.testing.assert_array_equal(result == dtype(nodata), image == dtype(nodata))
     assert readers.read("one.tif").facts == readers.read("tagged.tif").facts
+
+
+@pytest.mark.parametrize(("dtype", "missing"), [(np.int16, -9999), (np.float32, np.nan)])
+def test_a_gap_in_one_band_is_left_out_of_that_band_alone(cli, dtype, missing):
+    image = noise((9, 9, 5)).astype(dtype)
+    image[:4, :, 2] = missing
+    options = {"photometric": "minisblack", "planarconfig": "contig"}
+    tifffile.imwrite("in.tif", image, extratags=[(42113, "s", 0, "-9999", True)], **options)
+    cli("stretch in.tif -o out.tif")
+    expected = np.dstack([histcli.stretch(image[..., band], nodata=-9999) for band in range(5)])
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
+
+
+def test_absent_tiles_hold_nodata(cli):
+    lowest = np.finfo(np.float32).min
+    options = {"tile": (16, 16), "extratags": [(42113, "s", 0, "-3.4028234663852886e+38", True)]}
+    tifffile.imwrite("in.tif", iter([varied((16, 16), np.float32), None]), shape=(16, 32), dtype="f4", **options)
+    cli("stretch in.tif -o out.tif")
+    assert (load("out.tif")[:, 16:] == lowest).all()
+
+
+def test_a_palettes_nodata_index_becomes_a_mask(cli):
+    colours = np.tile(np.arange(256, dtype=np.uint16)[::-1] * 257, (3, 1))
+    tifffile.imwrite("in.tif", np.uint8([[0, 9, 255]]), colormap=colours, extratags=[(42113, "s", 0, "255", True)])
+    cli(f"{IDENTITY} in.tif -o out.tif")
+    result = readers.read("out.tif")
+    assert result.pages[1].tolist() == [[True, True, False]]
+    assert not {(0, "GDAL_NODATA"), (0, "ImageDescription")} & result.facts.keys()
+
+
+def test_nan_and_nodata_in_a_mask_are_outside_it(cli):
+    tifffile.imwrite("mask.tif", np.float32([[1, 1, np.nan, -9999]]), extratags=[(42113, "s", 0, "-9999", True)])
+    cli("stretch --mask mask.tif -o out.png", save("in.png", np.uint8([[10, 20, 30, 40]])))
+    assert load("out.png").tolist() == [[0, 255, 30, 40]]
+
+
+def test_four_gray_bands_of_jpeg_2000_are_not_rgba(cli):
+    image = varied((20, 30, 4), np.uint16)
+    Path("in.jp2").write_bytes(imagecodecs.jpeg2k_encode(image, colorspace=imagecodecs.JPEG2K.CLRSPC.GRAY))
+    cli("stretch in.jp2 -o middle.jp2")
+    cli("equalize middle.jp2 -o out.tif")
+    expected = np.dstack([histcli.equalize(histcli.stretch(image[..., band])) for band in range(4)])
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
+
+
+def test_an_old_bmps_fourth_byte_is_alpha(cli):
+    image = varied((5, 7, 4))
+    cli(f"{IDENTITY} -o out.png", save("in.bmp", image))
+    np.testing.assert_array_equal(load("out.png"), image)
+
+
+def test_one_bit_with_alpha_is_refused(cli):
+    image = varied((5, 8, 2)) > 99
+    tifffile.imwrite("in.tif", image, photometric="minisblack", planarconfig="contig", extrasamples=["unassalpha"])
+    assert "1-bit TIFF with alpha" in cli("equalize in.tif -o out.png", status=1).err
+
+
+def test_gray_drops_a_description_of_colour_and_does_not_replace_its_source(cli):
+    tifffile.imwrite("in.tif", varied((3, 8, 9)), photometric="rgb", planarconfig="separate")
+    assert "description" in cli("clahe in.tif --space gray -o out.tif").err
+    assert tifffile.imread("out.tif").shape == (8, 9)
+    assert "would lose its colour" in cli("clahe in.tif --space gray --in-place", status=1).err
 
 
 def test_space_gray_writes_gray(cli):

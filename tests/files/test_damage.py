@@ -18,14 +18,18 @@ from histcli.files.catalog import Encoding
 from tests.files.test_metadata import PROFILE, XMP, exif
 from tests.support import SIX_METHODS, load, noise, process, save, tree
 
-KINDS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "GIF", "BMP", "JPEG2000", "PPM"]
+KINDS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "GIF", "BMP", "JPEG2000", "PPM", "APNG"]
 
 
 @cache
 def sample(kind):
     buffer = io.BytesIO()
     options = {"exif": exif(6).tobytes(), "icc_profile": PROFILE[:140], "xmp": XMP, "dpi": (72, 72)}
-    Image.fromarray(noise((24, 32, 3))).save(buffer, kind, **options)
+    if kind == "APNG":
+        first, *rest = (Image.fromarray(noise((4, 5, 4), seed)) for seed in range(3))
+        first.save(buffer, "PNG", save_all=True, append_images=rest, blend=1)
+    else:
+        Image.fromarray(noise((24, 32, 3))).save(buffer, kind, **options)
     return buffer.getvalue()
 
 
@@ -78,14 +82,14 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(kind, edits):
     for position, value in edits:
         data[position % len(data)] = value
     with suppress(HistError):
-        document = reading.read(bytes(with_right_checksums(data) if kind == "PNG" else data), 1 << 20)
+        document = reading.read(bytes(with_right_checksums(data) if "PNG" in kind else data), 1 << 20)
         for target in (document.format, catalog.TIFF):
             assert reading.read(b"".join(fit.encode(document, target, Encoding()))).pages
 
 
 def claiming(kind, side):
     data = bytearray(sample(kind))
-    if kind == "PNG":
+    if "PNG" in kind:
         struct.pack_into(">II", data, 16, side, side)
         return with_right_checksums(data)
     place, form = {

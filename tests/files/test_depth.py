@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import imagecodecs
@@ -111,6 +112,41 @@ def test_sixteen_bits_are_scaled_for_jpeg_as_a_reference_and_as_a_mask(cli):
     np.testing.assert_array_equal(load("masked.png"), histcli.equalize(load("in.png"), mask=mask))
 
 
+def test_levels_say_what_white_is_when_the_depth_changes(cli):
+    cli("stretch --levels 4096 --depth 8 -o out.png", save("in.tif", np.uint16([[100, 200, 300]])))
+    assert load("out.png").tolist() == [[0, 128, 255]]
+
+
+@pytest.mark.parametrize(("dtype", "nodata"), [(np.float32, -3.4e38), (np.uint16, 0), (np.float32, np.nan)])
+def test_nodata_stays_apart_when_the_depth_changes(cli, dtype, nodata):
+    tifffile.imwrite("in.tif", np.array([[nodata, 100, 200, 300]], dtype))
+    assert "without data are now 0" in cli(f"stretch in.tif --nodata {nodata} --depth 8 -o out.png").err
+    assert load("out.png").tolist() == [[0, 1, 128, 255]]
+
+
+def test_floats_stay_comparable_when_the_depth_changes(cli):
+    pages = np.float32([[[0, 10]], [[20, 51]]])
+    tifffile.imwrite("stack.tif", pages)
+    cli(f"{IDENTITY} stack.tif --depth 8 -o out.tif")
+    assert tifffile.imread("out.tif").tolist() == [[[0, 50]], [[100, 255]]]
+    cli("equalize --shared --format png --depth 8 -j 1 -o out", save("a.tif", pages[0]), save("b.tif", pages[1]))
+    assert [load(f"out/{name}.png").tolist() for name in "ab"] == [[[64, 128]], [[191, 255]]]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "options", "words"),
+    [
+        (np.uint8, {"truncate": True}, "only its first slice"),
+        (np.uint8, {"truncate": True, "imagej": True}, "only its first slice"),
+        (np.float32, {"compression": "lerc"}, "LERC"),
+        (np.uint32, {"bitspersample": 24}, "24 bits"),
+    ],
+)
+def test_a_tiff_that_would_be_misread_is_refused(cli, dtype, options, words):
+    tifffile.imwrite("in.tif", noise((5, 16, 16)).astype(dtype), **options)
+    assert words in cli("equalize in.tif --in-place", status=1).err
+
+
 def test_depth_converts_both_ways(cli):
     cli(f"{IDENTITY} --depth 16 -o deep.png", save("in.png"))
     np.testing.assert_array_equal(load("deep.png"), noise().astype(np.uint16) * 257)
@@ -168,4 +204,6 @@ def test_without_the_extras_a_deep_file_is_refused_and_a_plain_one_works(here):
     for name in names:
         Image.fromarray(noise((32, 32, 3))).save(name)
     process("clahe -o out", *names, save("gray16.tif", varied((9, 9), np.uint16)), prefix=base)
-    assert b"histcli[cluster]" in process("clahe plain.png --cluster 127.0.0.1:1", status=2, prefix=base).stderr
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        command = f"clahe plain.png --cluster 127.0.0.1:{ours.getsockname()[1]}"
+        assert b"histcli[cluster]" in process(command, status=2, prefix=base).stderr

@@ -1,8 +1,10 @@
 import io
 import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
+import png
 import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
@@ -142,6 +144,23 @@ def test_animations_keep_every_frame_with_its_timing(cli, source, target, loop):
     assert (result.facts["durations"], result.facts["loop"]) == ((40, 120, 70), loop)
     for seed, frame in enumerate(result.pages):
         np.testing.assert_array_equal(frame[..., 0], histcli.equalize(noise(seed=seed)))
+
+
+@pytest.mark.parametrize(("disposal", "last"), [(0, [100, 0, 100, 255]), (1, [0, 0, 0, 0]), (2, [200, 0, 0, 255])])
+def test_png_frames_are_drawn_over_one_another_by_the_rules(cli, disposal, last):
+    red, half_blue, nothing = (bytes(pixel) for pixel in ([200, 0, 0, 255], [0, 0, 200, 128], [9, 9, 9, 0]))
+    chunks = [(b"IHDR", struct.pack(">IIBB3x", 1, 1, 8, 6)), (b"acTL", struct.pack(">II", 3, 0))]
+    for number, pixel in enumerate((red, half_blue, nothing)):
+        control = struct.pack(">III8xHHBB", max(0, 2 * number - 1), 1, 1, 1, 10, disposal * (number == 1), 1)
+        data = zlib.compress(b"\0" + pixel)
+        chunks += [(b"fcTL", control), (b"fdAT", (2 * number).to_bytes(4) + data) if number else (b"IDAT", data)]
+    with open("in.png", "wb") as file:
+        png.write_chunks(file, [*chunks, (b"IEND", b"")])
+    cli(f"{IDENTITY} in.png --depth 16 -o deep.png")
+    cli(f"{IDENTITY} deep.png --depth 8 -o out.tif")
+    _, second, third = (page[0, 0].tolist() for page in readers.read("out.tif").pages)
+    assert second == [100, 0, 100, 255]
+    assert third == last or third[3] == last[3] == 0
 
 
 def test_an_animation_keeps_its_timing_through_avif(cli):

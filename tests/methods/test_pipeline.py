@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import histcli
 from histcli.cli import commands
@@ -154,6 +155,7 @@ def test_the_last_row_and_column_are_mapped_like_their_neighbours(method, shape)
         (lambda: histcli.curve(noise()), "give one of gamma"),
         (lambda: histcli.clahe(noise(), mask=np.ones((3, 4))), "mask is 4x3, but the image is 64x64"),
         (lambda: histcli.clahe(noise(), space="lab", channel="s"), "one of l, a, b"),
+        (lambda: histcli.clahe(Image.new("P", (9, 9))), "convert it to RGB"),
         (lambda: histcli.clahe(np.zeros(5)), "H×W"),
     ],
 )

@@ -111,7 +111,7 @@ def _encode_deep(page: Page, document: Document, encoding: Encoding) -> bytes:
         pixels if pixels.shape[2] > 1 else pixels[..., 0],
         encoding.lossy_quality,
         bitspersample=bits,
-        pixelformat=page.storage.subsampling.replace(":", "") if page.is_rgb else None,
+        pixelformat="yuv" + page.storage.subsampling.replace(":", "") if page.is_rgb else None,
         speed=6,
         numthreads=2,
     )

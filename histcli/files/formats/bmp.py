@@ -2,13 +2,16 @@
 
 import io
 import struct
+from dataclasses import replace
 
 import numpy as np
 from PIL import BmpImagePlugin
 
+from histcli.errors import HistError
 from histcli.files import catalog, pillow, samples
 from histcli.files.catalog import Encoding, PixelBudget
 from histcli.files.document import Document, Metadata, Pieces, Storage
+from histcli.kernels.arrays import Array
 
 _FILE_HEADER, _V5_HEADER = 14, 124
 _EMBEDDED = b"DEBM"
@@ -16,6 +19,9 @@ _INCH = 0.0254
 
 
 def decode(data: bytes, budget: PixelBudget) -> Document:
+    bits, compression = struct.unpack_from("<HI", data, 28) if data[_FILE_HEADER] >= 40 else (0, 0)
+    if bits == 16 and compression and data[_FILE_HEADER] >= 56 and any(data[66:70]):
+        raise HistError("16-bit BMP with alpha is not supported; convert it to PNG first")
     image = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
     budget.spend(*image.size)
     icc = None
@@ -23,12 +29,20 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
         start, size = struct.unpack_from("<II", data, 126)
         icc = data[_FILE_HEADER + start : _FILE_HEADER + start + size] or None
     dpi = image.info.get("dpi", (0, 0))
-    document = Document(
-        catalog.BMP, [pillow.to_page(image, Metadata(icc=icc, dpi=dpi if min(dpi) > 0 else None), Storage())]
-    )
+    page = pillow.to_page(image, Metadata(icc=icc, dpi=dpi if min(dpi) > 0 else None), Storage())
+    if (bits, compression) == (32, 0) and page.alpha is None:
+        page = replace(page, alpha=_undeclared_alpha(data, *image.size))
+    document = Document(catalog.BMP, [page])
     if image.mode == "P":
         document.note("its palette was expanded to RGB")
     return document
+
+
+def _undeclared_alpha(data: bytes, width: int, height: int) -> Array | None:
+    """Old headers cannot declare alpha. It is there if the spare fourth byte varies."""
+    start, stored_height = struct.unpack_from("<I8xi", data, 10)
+    spare = np.frombuffer(data, np.uint8, 4 * width * height, start)[3::4].reshape(height, width)
+    return spare[:: -1 if stored_height > 0 else 1].copy() if spare.any() and spare.min() < 255 else None
 
 
 def encode(document: Document, encoding: Encoding) -> Pieces:

@@ -10,13 +10,14 @@ from PIL import Jpeg2KImagePlugin
 from histcli.errors import HistError
 from histcli.files import boxes, catalog, extras, pillow, samples
 from histcli.files.catalog import Encoding, PixelBudget
-from histcli.files.document import Document, Metadata, Native, Page, Pieces
+from histcli.files.document import Document, Metadata, Native, Page, Pieces, Storage
 from histcli.methods.picture import join_alpha, split_alpha
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _XMP, _EXIF = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
 _COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
 _CMYK, _SRGB, _GRAY = 12, 16, 17
+_OPACITY, _UNSPECIFIED = (1, 0), (0xFFFF, 0xFFFF)
 _INCH = 0.0254
 
 
@@ -44,7 +45,14 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
     space = boxes.find(file, b"jp2h", b"colr")
     if bytes(space) == struct.pack(">B2xI", 1, _CMYK) or (metadata.icc or b"")[16:20] == b"CMYK":
         pixels, metadata = samples.from_cmyk(pixels, metadata.icc, document), replace(metadata, icc=None)
-    document.pages = [Page(*split_alpha(pixels), levels=None if bits in (8, 16) else 1 << bits, metadata=metadata)]
+    roles, is_gray = bytes(boxes.find(file, b"jp2h", b"cdef"))[5::6], bytes(space) == struct.pack(">B2xI", 1, _GRAY)
+    # Many writers do not label alpha: one channel more than the colour space has is taken for it.
+    has_alpha = 1 in roles or 2 in roles if roles else not (is_gray and count > 2)
+    color, alpha = split_alpha(pixels) if has_alpha else (pixels, None)
+    if alpha is not None and not roles:
+        document.note("its last channel has no label, and was taken for alpha")
+    levels, storage = None if bits in (8, 16) else 1 << bits, Storage(rgb_bands=not is_gray)
+    document.pages = [Page(color, alpha, is_gray, levels, metadata=metadata, storage=storage)]
     return document
 
 
@@ -94,16 +102,20 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     parts = [*kept, *comments, memoryview(stream)[sum(map(len, coding)) :]]
     if encoding.extension == ".j2k":
         return parts
+    is_rgb = page.is_rgb or (page.storage.rgb_bands and page.bands > 3)
     header = [boxes.pack(b"ihdr", struct.pack(">IIHBB2x", *page.color.shape[:2], count, bits - 1 | signed << 7, 7))]
     header.append(
         boxes.pack(
             b"colr",
-            b"\2\0\0" + metadata.icc if metadata.icc else struct.pack(">B2xI", 1, _SRGB if page.is_rgb else _GRAY),
+            b"\2\0\0" + metadata.icc if metadata.icc else struct.pack(">B2xI", 1, _SRGB if is_rgb else _GRAY),
         )
     )
-    if page.alpha is not None:
-        roles = [struct.pack(">3H", band, 0, band + 1) for band in range(page.bands)]
-        header.append(boxes.pack(b"cdef", struct.pack(">H", count), *roles, struct.pack(">3H", page.bands, 1, 0)))
+    colors = 3 if is_rgb else 1
+    if count > colors:
+        roles = [(0, band + 1) if band < colors else _UNSPECIFIED for band in range(page.bands)]
+        roles += [_OPACITY] * (page.alpha is not None)
+        entries = (struct.pack(">3H", channel, *role) for channel, role in enumerate(roles))
+        header.append(boxes.pack(b"cdef", struct.pack(">H", count), *entries))
     if resolution := [boxes.pack(item.key, item.payload) for item in metadata.native if item.key == b"res "]:
         header += resolution
     elif metadata.dpi:

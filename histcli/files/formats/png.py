@@ -51,34 +51,28 @@ def decode(data: bytes, budget: PixelBudget) -> Document:
         key = tuple(value & (1 << bits) - 1 for value in struct.unpack(">3H" if color_type else ">H", first[b"tRNS"]))
     storage = Storage(palette=color_type == _PALETTE, color_key=key)
 
-    def add(pixels: Array, duration: float | None) -> None:
-        color, alpha = split_alpha(pixels)
+    def still(parts: list[Chunk]) -> Page:
+        if bits == 16 and color_type != _GRAY:
+            decoded = extras.require("imagecodecs", "16-bit colour PNG").png_decode(png_chunks.pixels_only(parts))
+            color, alpha = split_alpha(decoded[..., : {2: 3, 4: 2, 6: 4}[color_type]])
+        elif color_type == _PALETTE:
+            return pillow.to_page(head_start.take(data) or head_start.open_png(parts), metadata, storage)
+        else:
+            color, alpha = split_alpha(pillow.to_array(head_start.take(data) or head_start.open_png(parts)))
         levels = 1 << bits if bits in (2, 4) else None
         if levels:
             color = color // (255 // (levels - 1))  # Pillow scales these up to 8 bits
         if key is not None:
             alpha = (color != key).any(axis=2) * np.array((1 << bits) - 1, color.dtype)
-        document.pages.append(Page(color, alpha, levels=levels, metadata=metadata, storage=storage, duration=duration))
+        return Page(color, alpha, levels=levels, metadata=metadata, storage=storage)
 
-    if bits == 16 and color_type != _GRAY:
+    if b"acTL" in first:
+        from histcli.files import apng
+
+        document.pages, document.loop = apng.pages(chunks, still, budget), int.from_bytes(first[b"acTL"][4:8])
+    else:
         budget.spend(width, height)
-        if b"acTL" in first:
-            raise HistError("animated 16-bit colour PNG is not supported; convert it to a multi-page TIFF")
-        add(
-            extras.require("imagecodecs", "16-bit colour PNG").png_decode(png_chunks.pixels_only(chunks))[
-                ..., : {2: 3, 4: 2, 6: 4}[color_type]
-            ],
-            None,
-        )
-        return document
-    image = head_start.take(data) or head_start.open_png(chunks)
-    document.loop, still_first = image.info.get("loop"), bool(image.info.get("default_image"))
-    for duration in pillow.frames(image, budget):
-        duration = None if still_first and not document.pages else duration
-        if color_type == _PALETTE:
-            document.pages.append(pillow.to_page(image, metadata, storage, duration))
-        else:
-            add(pillow.to_array(image), duration)
+        document.pages = [still(chunks)]
     return document
 
 
@@ -141,10 +135,7 @@ def encode(document: Document, encoding: Encoding) -> Pieces:
     elif page.storage.palette and (indexed := _with_palette(pages, background, document)):
         frames, color_chunks, bits, color_type, background = *indexed, _PALETTE, ()
     elif any(each.alpha is not None for each in pages):
-        frames = [
-            (color, np.full(color.shape[:2], 255, np.uint8) if alpha is None else alpha) for color, alpha in frames
-        ]
-        color_type += _ALPHA
+        frames, bits, color_type = [_with_alpha(each, bits) for each in pages], max(bits, 8), color_type + _ALPHA
     if background:
         values = [round(value * ((1 << bits) - 1)) for value in (background * 3)[: page.bands]]
         color_chunks += pack(b"bKGD", struct.pack(f">{page.bands}H", *values))
@@ -179,6 +170,13 @@ def _compress(color: Array, alpha: Array | None, bits: int) -> list[bytes]:
         return samples.pack_rows(samples.interleave([channel[rows] for channel in channels]), bits)
 
     return png_deflate.compress(rows_of, len(color), max(1, bits * len(channels) // 8))
+
+
+def _with_alpha(page: Page, bits: int) -> tuple[Array, Array | None]:
+    """Alpha needs samples of 8 bits or more."""
+    top = (1 << bits) - 1
+    alpha = np.full(page.color.shape[:2], top, page.color.dtype) if page.alpha is None else page.alpha
+    return (page.color, alpha) if bits >= 8 else (page.color * np.uint8(255 // top), alpha * np.uint8(255 // top))
 
 
 def _off_key(page: Page) -> Array:
