@@ -81,9 +81,9 @@ def _executor(task: Task, count: int, work: Work, progress: parallel.Progress | 
 
 
 def run(
-    task: Task, jobs: Sequence[Job], work: Work, tick: Callable[[], None], progress: parallel.Progress | None = None
+    task: Task, jobs: Sequence[Job], work: Work, tick: Callable[[int], None], progress: parallel.Progress | None = None
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Close the generator to stop early. `tick` is called while waiting; `progress` follows a single image."""
+    """Close the generator to stop early. While waiting, `tick` gets the jobs done; `progress` follows one image."""
     staged: dict[int, str | None] = {}
     finished: dict[int, Outcome] = {}
     offered = 0
@@ -97,7 +97,7 @@ def run(
                         offered += 1
                     if turn not in finished:
                         finished.update(executor.collect(_POLL_SECONDS))
-                        tick()
+                        tick(turn + len(finished))
                 outcome = _commit(job, finished.pop(turn), staged.get(turn))
                 staged.pop(turn, None)
                 yield job, outcome

@@ -20,11 +20,16 @@ def each_outcome(
     work = run.Work(options.get("jobs"), options.get("cluster"))
     with report.progress(label) as bar:
         within_image = bar.update if bar and len(jobs) == 1 else None
-        with closing(run.run(task, jobs, work, bar.tick if bar else lambda: None, within_image)) as outcomes:
-            for done, (job, outcome) in enumerate(outcomes, 1):
+
+        def tick(done: int) -> None:
+            if bar:
+                bar.update(done if len(jobs) > 1 else None)
+
+        with closing(run.run(task, jobs, work, tick, within_image)) as outcomes:
+            for job, outcome in outcomes:
                 take(job, outcome)
                 if bar and len(jobs) > 1:
-                    bar.update(done)
+                    bar.update(None)
 
 
 def write(path: str, pieces: Pieces) -> None:

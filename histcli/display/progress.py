@@ -27,15 +27,14 @@ class Bar:
         self._progress: Progress | None = None
         self._lock = threading.Lock()
 
-    def update(self, done: int, total: int | None = None) -> None:
-        if total is not None and (total != self._total or done < self._done - 8):
-            self._total, self._pass_started = total, time.monotonic()
-        self._done = done
-        self.tick()
-
-    def tick(self) -> None:
+    def update(self, done: int | None, total: int | None = None) -> None:
+        """Without `done`, it is only drawn again."""
         with self._lock:
             now = time.monotonic()
+            done = self._done if done is None else done
+            if total is not None and (total != self._total or done < self._done - 8):  # a new pass
+                self._total, self._pass_started = total, now
+            self._done = done
             behind_rows = self._unit and self._total <= _FEW_FILES and self._done != self._drawn_done
             if now - self._drawn >= _REDRAW_SECONDS or behind_rows:
                 self._drawn, self._drawn_done, self._line, self._shown = now, self._done, self._render(now), False
