@@ -25,10 +25,13 @@ def functions() -> dict[str, float]:
     from skimage import exposure
 
     gray, clahe = np.asarray(Image.open("gray.pgm")), cv2.createCLAHE(2, (8, 8))
-    turns = [(_seconds(lambda: histcli.clahe(gray)), _seconds(lambda: clahe.apply(gray))) for _ in range(21)]
-    ours, opencv = map(statistics.median, zip(*turns, strict=True))
-    slow = statistics.median(_seconds(lambda: exposure.equalize_adapthist(gray, clip_limit=2 / 256)) for _ in range(3))
-    return {"histcli": ours, "opencv": opencv, "skimage": slow}
+    times: dict[str, list[float]] = {"histcli": [], "opencv": [], "skimage": []}
+    for turn in range(35):
+        times["histcli"].append(_seconds(lambda: histcli.clahe(gray)))
+        times["opencv"].append(_seconds(lambda: clahe.apply(gray)))
+        if turn % 5 == 2:
+            times["skimage"].append(_seconds(lambda: exposure.equalize_adapthist(gray, clip_limit=2 / 256)))
+    return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
 def png_sizes(path: str) -> dict[str, float]:

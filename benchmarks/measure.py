@@ -18,7 +18,7 @@ _PROGRAMS = {
     "opencv": [sys.executable, str(ROOT / "benchmarks" / "opencv_script.py")],
     "python": [sys.executable],
 }
-_MOST_TURNS, _FEWEST_TURNS, _SECONDS_EACH = 21, 3, 4
+_MOST_TURNS, _FEWEST_TURNS, _SECONDS_EACH = 21, 5, 4
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ def once(command: str) -> Cost:
     shutil.rmtree(FOLDER / "out", ignore_errors=True)
     (FOLDER / "out").mkdir()
     started = time.perf_counter()
-    child = subprocess.Popen([*_PROGRAMS.get(program, [program]), *arguments], cwd=FOLDER, stdout=subprocess.DEVNULL)
+    with open(FOLDER / "log", "w") as log:
+        child = subprocess.Popen([*_PROGRAMS.get(program, [program]), *arguments], cwd=FOLDER, stdout=log, stderr=log)
     _, status, usage = os.wait4(child.pid, 0)
     seconds, child.returncode = time.perf_counter() - started, status
     if status:
-        sys.exit(f"failed: {command}")
+        sys.exit(f"failed: {command}\n{(FOLDER / 'log').read_text()}")
     return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 

@@ -1,6 +1,6 @@
 """Maps each block by the histogram of its window: `ahe`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -10,34 +10,38 @@ from histcli.kernels.arrays import Array, accumulate_rows, mirrored
 from histcli.kernels.binning import Binning
 from histcli.kernels.windows import Axis
 
-# Histogram bins that one job works on at a time.
-_JOB_BINS = 1 << 18
+# Histogram bins that one job holds, and that are summed at a time.
+_JOB_BINS, _LONG_JOB_BINS, _GROUP_BINS = 1 << 18, 1 << 21, 1 << 19
 _LONG_HISTOGRAM = 8192
+
+Job = tuple[slice, slice]
+Histograms = Iterator[tuple[int, slice, Array]]
+"""A row of blocks, some of its blocks, and their windows' histograms: (windows, bins)."""
 
 
 def map_blocks(
     plane: Array, valid: Array | None, binning: Binning, down: Axis, across: Axis, clip_limit: float, goal: Array | None
 ) -> Array:
     """Equalize each block by its window's (clipped) histogram, or match that to `goal`."""
-    index = binning.index(plane)
+    index, bins = binning.index(plane), binning.bins
     result = np.empty_like(plane)
     inside_bin, whole_bin = (binning.end, 1.0) if goal is None else (binning.middle, 0.5)
+    as_table = inside_bin is None and bins < down.stride * across.stride
+    histograms, job_bins = (_by_cells, _JOB_BINS) if bins < _LONG_HISTOGRAM else (_by_differences, _LONG_JOB_BINS)
 
-    def map_job(job: tuple[slice, slice]) -> None:
-        columns = across.pixels_of(job[1])
-        window_of_column = np.arange(columns.stop - columns.start) // across.stride
-        for block_row, counts in _window_histograms(index, valid, binning.bins, down, across, job):
-            rows = down.pixels_of(slice(block_row, block_row + 1))
+    def map_job(job: Job) -> None:
+        for block_row, blocks, counts in histograms(index, valid, bins, down, across, job):
+            rows, columns = down.pixels_of(slice(block_row, block_row + 1)), across.pixels_of(blocks)
+            window_of_column = np.arange(columns.stop - columns.start) // across.stride
             heights = _clipped(counts, clip_limit) if clip_limit else counts
             cumulative = _running_sums(heights)
             area = np.maximum(np.rint(cumulative[:, -1].astype(np.float64)), 1)
-            as_table = inside_bin is None and binning.bins < down.stride * across.stride
             if as_table:
                 shares = (cumulative - (1 - whole_bin) * heights) / area[:, None]
                 table = tables.level_for_share(shares, binning.levels, goal).astype(plane.dtype)
             for strip in parallel.strips((rows.stop - rows.start, len(window_of_column))):
                 where = np.s_[rows.start + strip.start : rows.start + strip.stop, columns]
-                entry = index[where] + window_of_column * binning.bins
+                entry = index[where] + window_of_column * bins
                 if as_table:
                     result[where] = table.take(entry)
                     continue
@@ -48,62 +52,81 @@ def map_blocks(
                 result[where] = tables.level_for_share(reached / area[window_of_column], binning.levels, goal)
 
     # A job starts by counting a whole window, so it should go on for longer than a window or two.
-    job_rows = max(-(-down.blocks // 8), 2 * down.length // down.stride)
-    job_columns = max(_JOB_BINS // binning.bins, across.length // across.stride)
-    parallel.run(
-        map_job,
-        list(product(parallel.even_spans(down.blocks, job_rows), parallel.even_spans(across.blocks, job_columns))),
-    )
+    job_rows = parallel.even_spans(down.blocks, max(-(-down.blocks // 8), 2 * down.length // down.stride + 1))
+    job_columns = parallel.even_spans(across.blocks, max(job_bins // bins, across.length // across.stride))
+    parallel.run(map_job, list(product(job_rows, job_columns)))
     return result
 
 
-def _window_histograms(
-    index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: tuple[slice, slice]
-) -> Iterator[tuple[int, Array]]:
-    """Each block row of the job, with the histograms of its windows: (windows, bins).
+def _descend(down: Axis, block_rows: slice, width: int, update: Callable[[np.ufunc, int, int], None]) -> Iterator[int]:
+    """Each row of blocks, once the rows that left its windows are subtracted and those that entered are added."""
+    tops = down.block_starts(np.arange(block_rows.start, block_rows.stop)).tolist()
+    top = bottom = tops[0]
+    for block_row, new_top in enumerate(tops, block_rows.start):
+        for change, start, stop in ((np.subtract, top, new_top), (np.add, bottom, new_top + down.length)):
+            for rows in parallel.strips((stop - start, width), 2 * parallel.STRIP_PIXELS):
+                update(change, start + rows.start, start + rows.stop)
+        top, bottom = new_top, new_top + down.length
+        yield block_row
 
-    The columns between two window edges form a cell. Going down, a cell's histogram gains and loses
-    rows; a window is then the difference of two running sums over the cells, whatever its size.
-    """
+
+def _by_cells(index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: Job) -> Histograms:
+    """The columns between two window edges form a cell. A window is the difference of two running sums over cells."""
     lefts = across.block_starts(np.arange(job[1].start, job[1].stop))
     edges = np.array(sorted({*lefts.tolist(), *(lefts + across.length).tolist()}))
-    first, last = (_as_slice(np.searchsorted(edges, edge)) for edge in (lefts, lefts + across.length))
+    first, last = (np.searchsorted(edges, edge) for edge in (lefts, lefts + across.length))
     cell_of_column = np.repeat(np.arange(1, len(edges)), np.diff(edges))
     cells = np.zeros((len(edges), bins), np.uint16 if down.length * across.length < 65536 else np.uint32)
-    running = np.zeros_like(cells)
-    one = cells.dtype.type(1)
 
     def update(change: np.ufunc, top: int, bottom: int) -> None:
-        for rows in parallel.strips((bottom - top, len(cell_of_column)), 4 * parallel.STRIP_PIXELS):
-            box = top + rows.start, top + rows.stop, int(edges[0]), int(edges[-1])
-            region = mirrored(index, *box)
-            if region.size > cells.size:
-                counts = histogram.count_by_column_group(region, cell_of_column, *cells.shape)
-                change(cells, counts.astype(cells.dtype), out=cells)
-            else:
-                change.at(cells.ravel(), (region + cell_of_column * bins).ravel(), one)
-            if valid is not None:
-                left_out = np.bincount(cell_of_column, (~mirrored(valid, *box)).sum(axis=0), len(edges))
-                change(cells[:, 0], -left_out.astype(cells.dtype), out=cells[:, 0])
+        _count(change, cells, cell_of_column, *_regions(index, valid, top, bottom, int(edges[0]), int(edges[-1])))
 
-    tops = down.block_starts(np.arange(job[0].start, job[0].stop)).tolist()
-    top = bottom = tops[0]
-    for block_row, new_top in enumerate(tops, job[0].start):
-        update(np.subtract, top, new_top)
-        update(np.add, bottom, new_top + down.length)
-        top, bottom = new_top, new_top + down.length
-        if bins < _LONG_HISTOGRAM:
-            np.copyto(running, cells)
-            accumulate_rows(running)
-        else:
-            for cell in range(1, len(cells)):
-                np.add(running[cell - 1], cells[cell], out=running[cell])
-        yield block_row, running[last] - running[first]
+    for block_row in _descend(down, job[0], len(cell_of_column), update):
+        running = accumulate_rows(cells.copy())
+        yield block_row, job[1], running[last] - running[first]
 
 
-def _as_slice(rows: Array) -> Array | slice:
-    """Consecutive rows as a slice, which is a view where an index would copy."""
-    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
+def _by_differences(index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: Job) -> Histograms:
+    """Holds how each window differs from the one to its left: twice the counting, for fewer passes over the bins."""
+    lefts = across.block_starts(np.arange(job[1].start, job[1].stop))
+    columns = np.arange(lefts[0], lefts[-1] + across.length)
+    enters = np.searchsorted(lefts, columns - across.length, "right")
+    leaves = np.searchsorted(lefts, columns[columns < lefts[-1]], "right")
+    differences = np.zeros((len(lefts), bins), np.uint32)
+
+    def update(change: np.ufunc, top: int, bottom: int) -> None:
+        for way, windows in ((change, enters), (np.subtract if change is np.add else np.add, leaves)):
+            if windows.size:
+                box = top, bottom, int(lefts[0]), int(lefts[0]) + len(windows)
+                _count(way, differences, windows, *_regions(index, valid, *box))
+
+    for block_row in _descend(down, job[0], len(columns), update):
+        previous = np.zeros(bins, np.uint32)
+        for group in parallel.spans(len(lefts), _GROUP_BINS // bins):
+            counts = np.empty_like(differences[group])
+            for difference, window in zip(differences[group], counts, strict=True):
+                previous = np.add(previous, difference, out=window)
+            yield block_row, slice(job[1].start + group.start, job[1].start + group.stop), counts
+
+
+def _regions(index: Array, valid: Array | None, *box: int) -> tuple[Array, Array | None]:
+    return mirrored(index, *box), None if valid is None else mirrored(valid, *box)
+
+
+def _count(change: np.ufunc, histograms: Array, of_column: Array, region: Array, valid: Array | None) -> None:
+    """Add the region's pixels to the histogram of their column, or subtract them."""
+    dtype = histograms.dtype
+    if region.size > histograms.size:
+        change(
+            histograms,
+            histogram.count_by_column_group(region, of_column, *histograms.shape).astype(dtype),
+            out=histograms,
+        )
+    else:
+        change.at(histograms.ravel(), (region + of_column * histograms.shape[1]).ravel(), dtype.type(1))
+    if valid is not None:
+        left_out = np.bincount(of_column, (~valid).sum(axis=0), len(histograms))
+        change(histograms[:, 0], -left_out.astype(dtype), out=histograms[:, 0])
 
 
 def _running_sums(heights: Array) -> Array:

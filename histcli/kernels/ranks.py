@@ -14,7 +14,7 @@ from histcli.kernels.windows import Patch
 
 _CHUNKS, _LAYERS = 255, 16
 # The 64-bit words of bit sets that are built, and that are intersected, at a time.
-_BIT_SET_WORDS, _QUERY_WORDS = 1 << 19, 1 << 17
+_BIT_SET_WORDS, _QUERY_WORDS = 1 << 18, 1 << 17
 
 
 def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:

@@ -70,6 +70,7 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
         (np.uint16, (400, 720), (401, 301), 1),
         (np.uint16, (250, 410), (40, 40), 3),
         (np.uint16, (400, 410), (300, 300), 70),
+        (np.uint16, (200, 2600), (90, 90), 40),
     ],
 )
 @pytest.mark.parametrize("masked", [False, True])
@@ -100,6 +101,16 @@ def test_sliding_clahe_takes_any_number_of_bins(bins):
     image = np.random.default_rng(4).integers(0, bins, (12, 13), np.uint8)
     expected = twins.windowed(image, bins, np.ones(image.shape, bool), (5, 7), clip_limit=1.5)
     np.testing.assert_array_equal(histcli.local(image, window=(5, 7), clip_limit=1.5, levels=bins), expected)
+
+
+@pytest.mark.parametrize("border", ["mirror", "inside"])
+def test_long_histograms_are_exact_under_a_target(border):
+    image = np.random.default_rng(5).integers(0, 65536, (150, 170), np.uint16)
+    weights, valid = [1, 3] * 32768, image % 7 > 0
+    result = histcli.ahe(image, window=100, stride=35, border=border, histogram=weights, mask=valid)
+    for y, x in np.random.default_rng(6).choice(np.argwhere(valid), 12):
+        expected = twins.window_level(image, 65536, valid, y, x, (100, 100), 35, border == "inside", weights=weights)
+        assert result[y, x] == expected
 
 
 def test_a_stride_as_wide_as_the_window_equalizes_each_block_alone():
