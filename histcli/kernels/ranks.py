@@ -3,8 +3,6 @@
 Each takes the region under a patch of windows and a stack of threshold planes, and returns a like stack.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,9 +10,11 @@ from histcli.kernels import histogram, parallel
 from histcli.kernels.arrays import Array, accumulate_rows
 from histcli.kernels.windows import Patch
 
-_CHUNKS, _LAYERS = 255, 16
+# Rows whose column histograms are made in one go: fewer calls, yet still in cache.
+_TURNS = 2
+_CHUNKS, _DIGIT = 255, 32
 # The 64-bit words of bit sets that are built, and that are intersected, at a time.
-_BIT_SET_WORDS, _QUERY_WORDS = 1 << 18, 1 << 17
+_BIT_SET_WORDS, _QUERY_WORDS = 1 << 19, 1 << 17
 
 
 def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:
@@ -43,23 +43,30 @@ def by_columns(region: Array, thresholds: Array, patch: Patch) -> Array:
 
     They are laid out level by level, so a pixel's count is the sum of one contiguous run.
     """
-    pitch = region.shape[1]
-    lowest = int(thresholds.min())
+    pitch, height, lowest = region.shape[1], patch.height, int(thresholds.min())
     levels = np.arange(lowest, int(thresholds.max()) + 1).astype(np.uint8)[:, None]
-    first = histogram.count_by_column_group(region[: patch.height], np.arange(pitch), pitch, 256)
-    columns = np.cumsum(first, axis=1).T[levels[:, 0]].astype(np.min_scalar_type(patch.height), order="C")
+    first = histogram.count_by_column_group(region[:height], np.arange(pitch), pitch, 256)
+    columns = np.empty((_TURNS, len(levels), pitch), np.min_scalar_type(height))
+    columns[-1] = np.cumsum(first, axis=1).T[levels[:, 0]]
     # Viewed as opaque items, each run is gathered with one copy.
     runs = sliding_window_view(columns.ravel(), patch.width).view(f"V{patch.width * columns.itemsize}")[:, 0]
-    at_most = np.empty(columns.shape, bool)
-    counts = np.empty(thresholds.shape, np.min_scalar_type(patch.height * patch.width))
     run_of_pixel = (thresholds - np.int32(lowest)) * np.int32(pitch) + patch.lefts
-    for row, (above, top) in enumerate(pairwise([0, *patch.tops.tolist()])):
-        for leaving in range(above, top):
-            columns += np.less_equal(region[leaving + patch.height], levels, out=at_most).view(np.uint8)
-            columns -= np.less_equal(region[leaving], levels, out=at_most).view(np.uint8)
-        chosen = runs[run_of_pixel[:, row]].view(columns.dtype)
-        terms = chosen.reshape(len(thresholds), -1, patch.width).astype(counts.dtype)
-        counts[:, row] = np.einsum("lxw->lx", terms)
+    run_of_pixel += (patch.tops % _TURNS * columns[0].size)[:, None]
+    # For each top, the row that enters and the row that leaves. At the first they cancel.
+    entering = region[height - 1 :]
+    moving = np.stack([entering, np.concatenate([entering[:1], region[:-height]])])[:, :, None]
+    first_row_at = np.searchsorted(patch.tops, np.arange(len(entering) + 1)).tolist()
+    at_most = np.empty((2, *columns.shape), bool)
+    counts = np.empty(thresholds.shape, np.min_scalar_type(height * patch.width))
+    for tops in parallel.spans(len(entering), _TURNS):
+        changes, lost = np.less_equal(moving[:, tops], levels, out=at_most[:, : tops.stop - tops.start]).view(np.int8)
+        changes -= lost
+        for turn, change in enumerate(changes.view(np.uint8) if columns.itemsize == 1 else changes.astype(np.uint16)):
+            np.add(columns[turn - 1], change, out=columns[turn])
+        for row in range(first_row_at[tops.start], first_row_at[tops.stop], _TURNS):
+            rows = np.s_[:, row : min(row + _TURNS, first_row_at[tops.stop])]
+            terms = runs[run_of_pixel[rows][..., None]].view(columns.dtype)
+            counts[rows] = np.einsum("lyxw->lyx", terms.astype(counts.dtype))
     return counts
 
 
@@ -80,18 +87,18 @@ def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
 
     queries = np.argsort(chunk, axis=None, kind="stable").astype(np.uint32)
     first_query = np.append(0, np.cumsum(histogram.count_block(chunk, _CHUNKS)))
-    first_bits, (height, width) = _first_bits(words), thresholds.shape[1:]
-    step = max(1, min(_CHUNKS, _BIT_SET_WORDS // (words * (height + width))))
-    by_row, by_column = _BitSets(patch.tops, patch.height, step, words), _BitSets(patch.lefts, patch.width, step, words)
+    step = max(1, min(_CHUNKS, _BIT_SET_WORDS // (words * sum(region.shape))))
+    first_bits, tops, lefts = _first_bits(words), patch.tops * step, patch.lefts * step
     for chunks in parallel.spans(_CHUNKS, step):
         group = queries[first_query[chunks.start] : first_query[chunks.stop]]
         if not group.size:
             continue
         y, x = _divmod(order[64 * words * chunks.start : 64 * words * chunks.stop], region.shape[1])
-        in_rows, in_columns = by_row.of(y), by_column.of(x)
-        row, column = _divmod(group, width)
+        in_rows = _bit_sets(y, patch.height, region.shape[0], step * words).reshape(-1, words)
+        in_columns = _bit_sets(x, patch.width, region.shape[1], step * words).reshape(-1, words)
+        row, column = _divmod(group, len(lefts))
         own, rest = _divmod(prefix.take(thresholds.take(group)) - 64 * words * chunks.start, 64 * words)
-        row_sets, column_sets = by_row.place.take(row, mode="wrap") + own, by_column.place.take(column) + own
+        row_sets, column_sets = tops.take(row, mode="wrap") + own, lefts.take(column) + own
         found = np.empty(group.size, np.uint16)
         for some in parallel.spans(group.size, _QUERY_WORDS // words):
             members = first_bits.take(rest[some], axis=0)
@@ -107,33 +114,25 @@ def _divmod(numbers: Array, divisor: int) -> tuple[Array, Array]:
     return quotients, numbers - quotients * divisor
 
 
-class _BitSets:
-    """For each window along one side, and each chunk, one bit per sorted pixel: does the window reach it?
+def _bit_sets(positions: Array, length: int, side: int, words: int) -> Array:
+    """For each window along one side, one bit per sorted pixel: does the window reach its position?
 
-    A pixel's bit is set at the first window that holds it and cleared after the last; a running sum fills in.
-    The windows are dealt out to a few layers, so that the sum takes a few long additions.
+    A position lies before another if its upper digit is lower, or if it is equal and its lower digit is. So the
+    sets for all positions are put together from those of a few digits.
     """
+    padded = np.zeros(64 * words, np.uint16)
+    padded[: len(positions)] = positions
 
-    def __init__(self, starts: Array, length: int, chunks: int, words: int) -> None:
-        self._shape = _LAYERS, len(starts) // _LAYERS + 1, chunks, words
-        turn, layer = np.divmod(np.arange(len(starts) + 1), _LAYERS)
-        place = (layer * self._shape[1] + turn) * chunks
-        positions = np.arange(starts[-1] + length)
-        self._edges = [words * place[np.searchsorted(starts, positions - reach, "right")] for reach in (length, 0)]
-        self._word = np.arange(chunks * words).repeat(64)
-        self._bit = np.tile(np.uint64(1) << np.arange(64, dtype=np.uint64), chunks * words)
-        self.place = place[:-1]
-        """Where each window's first chunk lies among the sets."""
+    def below(digits: Array, count: int) -> Array:
+        flags = digits.astype(np.uint8) < np.arange(count, dtype=np.uint8)[:, None]
+        return np.packbits(flags, axis=1, bitorder="little").view("<u8")
 
-    def of(self, positions: Array) -> Array:
-        sets, word, bit = np.zeros(self._shape, np.uint64), self._word[: len(positions)], self._bit[: len(positions)]
-        for change, edge in zip((np.add, np.subtract), self._edges, strict=True):
-            change.at(sets.ravel(), edge.take(positions) + word, bit)
-        carried = np.cumsum(sets.sum(axis=0), axis=0)
-        sets[0, 1:] += carried[:-1]
-        for layer in range(1, _LAYERS):
-            sets[layer] += sets[layer - 1]
-        return sets.reshape(-1, self._shape[3])
+    upper, lower = below(padded // _DIGIT, side // _DIGIT + 2), below(padded & _DIGIT - 1, _DIGIT)
+    before = upper[1:, None] & lower
+    before |= upper[:-1, None]
+    before = before.reshape(-1, words)
+    sets: Array = before[length:] ^ before[:-length]
+    return sets
 
 
 def _first_bits(words: int) -> Array:

@@ -66,4 +66,4 @@ def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tup
         return 2 * parallel.STRIP_PIXELS // (across.size * plane.itemsize), across.size
     if counter is ranks.by_columns:
         return max(384, down.length), 1400
-    return max(256, 3 * down.length // 2), max(500, across.length)
+    return min(max(256, 3 * down.length // 2), 640), 500
