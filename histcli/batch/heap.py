@@ -13,4 +13,4 @@ def keep_freed_memory() -> None:
             set_option = ctypes.CDLL(None).mallopt
             trim_threshold, map_threshold = -1, -3
             set_option(map_threshold, 4 << 20)
-            set_option(trim_threshold, 16 << 20)
+            set_option(trim_threshold, 48 << 20)
