@@ -49,7 +49,7 @@ class Enhance(Task):
     method: Method
     encoding: Encoding
     in_place: bool = False
-    measure: bool = False
+    measure: pipeline.Measure = None
     keep_tables: bool = False
 
     def _work(self, document: Document, job: Job, staging: str | None) -> Outcome:

@@ -38,7 +38,7 @@ def enhance(kind: type[Method], options: Options) -> int:
     report = Report(found, Style(options["quiet"], options["json"], options["chart"], to_stream or options["json"]))
     encoding = Encoding(options["quality"], options["depth"], options["strip"])
     task = Enhance(pixels, loading.mask(options), loading.max_pixels(options), method, encoding, where.in_place)
-    task = replace(task, measure=report.draws or options["json"], keep_tables=wants_table)
+    task = replace(task, measure=report.measure, keep_tables=wants_table)
 
     if options["dry_run"]:
         if options.get("explain"):

@@ -21,6 +21,7 @@ from histcli.frozen import frozen
 if TYPE_CHECKING:
     from histcli.display.bars import View
     from histcli.display.screen import Screen
+    from histcli.methods.pipeline import Measure
     from histcli.methods.settings import Method
 
 # In a batch, a note that many files share is printed this often, and then only counted.
@@ -51,6 +52,13 @@ class Report:
     @property
     def draws(self) -> bool:
         return self._prints and self._style.chart is not False
+
+    @property
+    def measure(self) -> Measure:
+        """How well the histograms must be known for what is printed."""
+        if self._style.json or (self.draws and (self._style.chart or not self._inputs.several)):
+            return "exactly"
+        return "roughly" if self.draws else None
 
     @cached_property
     def _screen(self) -> Screen:

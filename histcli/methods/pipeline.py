@@ -1,7 +1,7 @@
 """The one way from a picture to its enhanced twin. Masks, depth and colour are handled here for every method."""
 
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from histcli.methods.targets import Request
 from histcli.methods.tonemap import MapSet, Working
 
 AnyPicture = TypeVar("AnyPicture", bound=Picture)
+Measure = Literal["exactly", "roughly"] | None
+"""A sample of the rows is enough for a sparkline."""
+_ROUGH_ROWS = 64
 
 
 @dataclass
@@ -41,7 +44,7 @@ def prepare(picture: AnyPicture, pixels: Pixels, mask: Array | None) -> tuple[An
 
 
 def enhance(
-    source: AnyPicture, method: Method, pixels: Pixels, mask: Array | None = None, *, measure: bool = False
+    source: AnyPicture, method: Method, pixels: Pixels, mask: Array | None = None, *, measure: Measure = None
 ) -> Enhanced[AnyPicture]:
     """Run a method. With `measure`, also count the histograms before and after."""
     picture, valid = prepare(source, pixels, mask)
@@ -67,8 +70,14 @@ def enhance(
     elif chosen and pixels.levels and not chosen[0].scale.continuous:
         result.picture = replace(picture, limits=chosen[0].scale.limits)
     if measure:
-        result.before = _overview(picture, valid, pixels, chosen)
-        result.after = _measure_after(result.picture, valid, pixels, changes) if changes else result.before
+        if len(changes) == 1 and _merges_exactly(changes[0][0], picture):
+            plane, new, _ = changes[0]
+            step = max(1, len(new) // _ROUGH_ROWS) if measure == "roughly" else 1
+            result.before = plane.histogram if step == 1 else plane.histogram_of(plane.levels, step)
+            result.after = plane.histogram_of(new, step)
+        else:
+            result.before = _overview(picture, valid, pixels, chosen)
+            result.after = _overview(result.picture, valid, pixels, planes.split(result.picture, valid, pixels))
     result.notes = list(dict.fromkeys(result.notes))
     return result
 
@@ -220,11 +229,7 @@ def _overview(picture: Picture, valid: Array | None, pixels: Pixels, chosen: lis
     return histogram if len(chosen) == 1 else replace(histogram, label="all bands")
 
 
-def _measure_after(
-    picture: Picture, valid: Array | None, pixels: Pixels, changes: list[tuple[Plane, Array, Range]]
-) -> Histogram:
-    plane, new, _ = changes[0]
-    merges_exactly = plane.is_whole_intensity if isinstance(plane, Component) else picture.bands == 1
-    if merges_exactly and not plane.scale.continuous and picture.nodata is None:
-        return Histogram(plane.label, counting.count(new, plane.scale.levels, valid), plane.scale)
-    return _overview(picture, valid, pixels, planes.split(picture, valid, pixels))
+def _merges_exactly(plane: Plane, picture: Picture) -> bool:
+    """Whether the merged picture, split again, would give the very levels that went into it."""
+    lossless = plane.is_whole_intensity if isinstance(plane, Component) else picture.bands == 1
+    return lossless and not plane.scale.continuous and picture.nodata is None

@@ -46,7 +46,11 @@ class Plane:
 
     @cached_property
     def histogram(self) -> Histogram:
-        return Histogram(self.label, histogram.count(self.levels, self.scale.levels, self.valid), self.scale)
+        return self.histogram_of(self.levels)
+
+    def histogram_of(self, levels: Array, row_step: int = 1) -> Histogram:
+        valid = None if self.valid is None else self.valid[::row_step]
+        return Histogram(self.label, histogram.count(levels[::row_step], self.scale.levels, valid), self.scale)
 
     def merge(self, new: Array, limits: Range, out: Array) -> None:
         """Write the picture with `new` in place of `values`. `limits` are the result's black and white."""

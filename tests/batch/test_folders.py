@@ -75,6 +75,15 @@ def test_files_from_standard_input_are_reported_in_order(folder, separator):
     assert all(os.path.exists(record["output"]) for record in records(done))
 
 
+def test_a_batchs_json_counts_every_pixel(here):
+    image = noise((400, 20))
+    image[1, 1] = 255
+    lines = records(process("clahe --json", save("a.png", image), save("b.png", image)))
+    assert [(line["before"]["max"], line["before"]["mean"]) for line in lines] == [
+        (255, pytest.approx(image.mean()))
+    ] * 2
+
+
 def test_hist_takes_a_folder(folder):
     assert [record["kind"] for record in records(process("hist in -r --json"))] == ["low-contrast"] * 4
     assert process("hist in -r --fail-on low-contrast", status=3).stderr.count(b"--fail-on") == 4
