@@ -19,6 +19,10 @@ class Source:
     data: bytes | None = None
     """The file itself, if it came from standard input."""
 
+    @property
+    def path_or_data(self) -> str | bytes:
+        return self.path if self.data is None else self.data
+
 
 @dataclass
 class Inputs:

@@ -48,8 +48,7 @@ def plan(inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], al
     jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
     guard = Guard([source.path for source in inputs.sources if source.data is None], also_read)
     for path in also_written:
-        if guard.claim(path, "--save-map") and not (where.force or where.skip_existing):
-            raise UsageError(f"{path} exists; use --force to replace it")
+        guard.claim_new(path, "--save-map", where.force or where.skip_existing)
     planned = []
     for job in jobs:
         assert job.destination is not None

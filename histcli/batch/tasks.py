@@ -33,10 +33,7 @@ class Task:
         reading.quiet_codecs()
         try:
             with parallel.using(threads, progress):
-                source = job.source
-                return self._work(
-                    reading.read(source.path if source.data is None else source.data, self.max_pixels), job, staging
-                )
+                return self._work(reading.read(job.source.path_or_data, self.max_pixels), job, staging)
         except Exception as error:
             return Outcome.failure(error)
 

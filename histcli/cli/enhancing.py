@@ -68,11 +68,8 @@ def _check_table_options(method: Method, options: Options, count: int) -> bool:
     if options.get("save_map") == STREAM:
         raise UsageError("--save-map needs a file name")
     if flags and count > 1 and not options.get("shared"):
-        hint = ", or give one image" if "shared" in options else ""
-        raise UsageError(
-            f"{flags[0]} needs one table, but there are {count} images; "
-            + (f"add --shared{hint}" if hint else "give one")
-        )
+        way_out = "add --shared, or give one image" if "shared" in options else "give one"
+        raise UsageError(f"{flags[0]} needs one table, but there are {count} images; {way_out}")
     return bool(flags) and not options.get("shared")
 
 
@@ -89,7 +86,7 @@ def _with_shared_table(task: Enhance, jobs: list[Job], options: Options, report:
     for remark in outcome.remarks:
         report.note("the table", remark)
     if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
-        return replace(task, keep_tables=False)
+        return task
     _use_table(task.method, task.pixels, outcome, options, report)
     return replace(task, method=Apply(_map_set(task.method, task.pixels, outcome)))
 

@@ -25,6 +25,7 @@ from histcli.files import catalog, fit, pillow, reading
 from histcli.files.catalog import Encoding, Format
 from histcli.files.document import Document, Page
 from histcli.kernels import orientation
+from histcli.kernels.arrays import Array
 from histcli.methods import checks, diagnosis, pipeline, settings, survey
 from histcli.methods.settings import KINDS, Pixels
 
@@ -52,7 +53,7 @@ def hist(options: Options) -> int:
         raise UsageError("--plot - cannot share standard output with --json or --csv")
     report = Report(found, Style(options["quiet"], options["json"], options["chart"], taken))
     view = View(options["normalized"], options["cumulative"], options["log"])
-    every_channel = bool(options["json"] or plot or (report.draws and (options["chart"] or not found.several)))
+    every_channel = bool(plot) or report.measure == "exactly"
     task = Survey(
         settings.build(Pixels, options),
         loading.mask(options),
@@ -89,7 +90,11 @@ def compare(options: Options) -> int:
     document = _read(source, options)
     page = document.pages[0]
     tries = tries or [(text, *_parse_try(text, options)) for text in _main_methods(page)]
-    loaded = [(text, *loading.method_and_pixels(kind, given), loading.mask(given)) for text, kind, given in tries]
+
+    def mask_for(given: Options) -> Array | None:
+        return common_mask if given["mask"] == options["mask"] else loading.mask(given)
+
+    loaded = [(text, *loading.method_and_pixels(kind, given), mask_for(given)) for text, kind, given in tries]
 
     def panel(label: str, shown: Page, levels: int | None) -> sheets.Panel:
         histogram = survey.main_histogram(
@@ -172,7 +177,7 @@ def _one_source(options: Options) -> Source:
 def _read(source: Source, options: Options) -> Document:
     reading.quiet_codecs()
     try:
-        return reading.read(source.path if source.data is None else source.data, loading.max_pixels(options))
+        return reading.read(source.path_or_data, loading.max_pixels(options))
     except (HistError, OSError) as error:
         raise HistError(f"{source.path}: {describe(error)}") from None
 

@@ -42,5 +42,5 @@ class Screen:
                 lines.append(part)
         return lines
 
-    def paragraph(self, text: str, style: str = "", width: int | None = None) -> list[Text]:
-        return self.wrap((Text(word, style) for word in self.plain(text).split(" ")), width, " ")
+    def paragraph(self, text: str, style: str = "") -> list[Text]:
+        return self.wrap((Text(word, style) for word in self.plain(text).split(" ")), gap=" ")

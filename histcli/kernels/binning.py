@@ -21,6 +21,10 @@ class Binning:
     def levels(self) -> int:
         return len(self.bin_of)
 
+    def within_bin(self, midpoint: bool) -> tuple[Array | None, float]:
+        """The share of its own bin that each level takes in; and that share where a bin holds one level."""
+        return (self.middle, 0.5) if midpoint else (self.end, 1.0)
+
     def index(self, plane: Array) -> Array:
         """The plane of bin numbers."""
         return plane if self.bins == self.levels else histogram.look_up(self.bin_of, plane)

@@ -27,7 +27,7 @@ def map_tiles(
 ) -> Array:
     index = binning.index(plane)
     result = np.empty_like(plane)
-    inside_bin = binning.end if goal is None else binning.middle
+    inside_bin, _ = binning.within_bin(midpoint=goal is not None)
     if inside_bin is not None:
         inside_bin = inside_bin.astype(np.float32)
     band_of_row, row_weights = down.neighbours()

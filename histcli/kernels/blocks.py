@@ -8,7 +8,7 @@ import numpy as np
 from histcli.kernels import histogram, parallel, tables
 from histcli.kernels.arrays import Array, accumulate_rows, mirrored
 from histcli.kernels.binning import Binning
-from histcli.kernels.windows import Axis
+from histcli.kernels.windows import Axis, moves
 
 # Histogram bins that one job holds, and that are summed at a time.
 _JOB_BINS, _LONG_JOB_BINS, _GROUP_BINS = 1 << 18, 1 << 21, 1 << 19
@@ -25,7 +25,7 @@ def map_blocks(
     """Equalize each block by its window's (clipped) histogram, or match that to `goal`."""
     index, bins = binning.index(plane), binning.bins
     result = np.empty_like(plane)
-    inside_bin, whole_bin = (binning.end, 1.0) if goal is None else (binning.middle, 0.5)
+    inside_bin, whole_bin = binning.within_bin(midpoint=goal is not None)
     as_table = inside_bin is None and bins < down.stride * across.stride
     histograms, job_bins = (_by_cells, _JOB_BINS) if bins < _LONG_HISTOGRAM else (_by_differences, _LONG_JOB_BINS)
 
@@ -60,13 +60,11 @@ def map_blocks(
 
 def _descend(down: Axis, block_rows: slice, width: int, update: Callable[[np.ufunc, int, int], None]) -> Iterator[int]:
     """Each row of blocks, once the rows that left its windows are subtracted and those that entered are added."""
-    tops = down.block_starts(np.arange(block_rows.start, block_rows.stop)).tolist()
-    top = bottom = tops[0]
-    for block_row, new_top in enumerate(tops, block_rows.start):
-        for change, start, stop in ((np.subtract, top, new_top), (np.add, bottom, new_top + down.length)):
-            for rows in parallel.strips((stop - start, width), 2 * parallel.STRIP_PIXELS):
-                update(change, start + rows.start, start + rows.stop)
-        top, bottom = new_top, new_top + down.length
+    tops = down.block_starts(np.arange(block_rows.start, block_rows.stop))
+    for block_row, (leaving, entering) in enumerate(moves(tops, down.length), block_rows.start):
+        for change, moved in ((np.subtract, leaving), (np.add, entering)):
+            for rows in parallel.strips((len(moved), width), 2 * parallel.STRIP_PIXELS):
+                update(change, moved.start + rows.start, moved.start + rows.stop)
         yield block_row
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from histcli.kernels import parallel, tables
 from histcli.kernels.arrays import Array, mirrored
 from histcli.kernels.binning import Binning
-from histcli.kernels.windows import Axis, Patch
+from histcli.kernels.windows import Axis, Patch, moves
 
 # Histogram bins that one job works on at a time.
 _JOB_BINS = 1 << 20
@@ -25,7 +25,7 @@ def map_pixels(
     """Equalize each pixel by its window's clipped histogram, or match that to `goal`."""
     index, bins = binning.index(plane), binning.bins
     result = np.empty_like(plane)
-    inside_bin, whole_bin = (binning.end, 1.0) if goal is None else (binning.middle, 0.5)
+    inside_bin, whole_bin = binning.within_bin(midpoint=goal is not None)
     limit_share = min(clip_limit or bins, bins) / bins
 
     def map_patch(where: tuple[slice, slice]) -> None:
@@ -68,13 +68,11 @@ def _window_histograms(index: Array, valid: Array | None, bins: int, patch: Patc
         if valid is not None:
             change(counted[1:], weights, out=counted[1:])
 
-    top = bottom = 0
-    for new_top in patch.tops.tolist():
-        for row in range(top, new_top):
+    for leaving, entering in moves(patch.tops, patch.height):
+        for row in leaving:
             update(np.subtract, row)
-        for row in range(bottom, new_top + patch.height):
+        for row in entering:
             update(np.add, row)
-        top, bottom = new_top, new_top + patch.height
         # One flat sum releases the GIL. What spills between lanes and between words cancels in the difference.
         np.cumsum(columns.view(np.uint64).ravel(), out=running.ravel())
         counts = np.subtract(running[..., last], running[..., first], order="C")[..., None].view(dtype)
@@ -92,13 +90,13 @@ def _clipped_sums(counts: Array, limit: Array, own_bin: Array) -> tuple[Array, A
     own_group = own_bin // (words * lanes)
     # A histogram cut at a real limit is a mix of those cut at the whole numbers on either side.
     whole, part = np.divmod(limit, 1)
-    coarse = np.zeros((groups + 1, windows))
+    coarse = np.zeros((groups, windows))
     for cut, weight in ((whole, 1 - part), (whole + 1, part)):
         if weight.any():
             cuts = np.broadcast_to(cut.astype(counts.dtype), windows).repeat(lanes)  # a scalar is not vectorised
             by_lane = np.minimum(counts.reshape(groups, words, -1), cuts).sum(axis=1, dtype=counts.dtype)
-            coarse[1:] += weight * _lane_sums(by_lane)
-    earlier = (coarse[1:] * (np.arange(groups)[:, None] < own_group)).sum(axis=0)
+            coarse += weight * _lane_sums(by_lane)
+    earlier = (coarse * (np.arange(groups)[:, None] < own_group)).sum(axis=0)
 
     fine = counts.view(np.uint64)[own_group, :, window, 0].view(counts.dtype).astype(np.float64)
     np.minimum(fine, limit[:, None], out=fine)

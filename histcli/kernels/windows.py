@@ -1,5 +1,7 @@
 """Where the windows of `local` and `ahe` lie."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from histcli.frozen import frozen
@@ -39,6 +41,14 @@ class Axis:
 
     def pixels_of(self, blocks: slice) -> slice:
         return slice(blocks.start * self.stride, min(blocks.stop * self.stride, self.size))
+
+
+def moves(tops: Array, length: int) -> Iterator[tuple[range, range]]:
+    """For each top in turn, the rows that leave a window on its way down, and those that enter it."""
+    top = bottom = int(tops[0])
+    for new_top in tops.tolist():
+        yield range(top, new_top), range(bottom, new_top + length)
+        top, bottom = new_top, new_top + length
 
 
 @frozen

@@ -62,8 +62,11 @@ def enhance(
     changes = [(plane, *change) for plane in chosen if (change := _change(method, plane, picture, pixels, result))]
     if changes:
         color = _merge(picture, changes)
-        if valid is not None:
-            _restore_uncounted(color, picture.color, valid)
+        for plane, _, _ in changes:
+            if isinstance(plane, Band):  # a band can have gaps of its own
+                _restore_uncounted(color[..., plane.band, None], plane.source, plane.valid)
+            else:
+                _restore_uncounted(color, plane.source, valid)
         _avoid_nodata(color, picture, valid, changes[0][2][1])
         blacks, whites = zip(*(limits for _, _, limits in changes), strict=True)
         result.picture = replace(picture, color=color, limits=(min(blacks), max(whites)))
@@ -76,8 +79,9 @@ def enhance(
             result.before = plane.histogram if step == 1 else plane.histogram_of(plane.levels, step)
             result.after = plane.histogram_of(new, step)
         else:
-            result.before = _overview(picture, valid, pixels, chosen)
-            result.after = _overview(result.picture, valid, pixels, planes.split(result.picture, valid, pixels))
+            result.before = result.after = _overview(picture, valid, pixels, chosen)
+            if changes:
+                result.after = _overview(result.picture, valid, pixels, planes.split(result.picture, valid, pixels))
     result.notes = list(dict.fromkeys(result.notes))
     return result
 
@@ -198,7 +202,9 @@ def _merge(picture: Picture, changes: list[tuple[Plane, Array, Range]]) -> Array
     return color
 
 
-def _restore_uncounted(color: Array, original: Array, valid: Array) -> None:
+def _restore_uncounted(color: Array, original: Array, valid: Array | None) -> None:
+    if valid is None:
+        return
     strips = parallel.strips(valid.shape)
     parallel.run(lambda rows: np.copyto(color[rows], original[rows], where=~valid[rows, :, None]), strips)
 

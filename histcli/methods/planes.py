@@ -103,8 +103,6 @@ class Band(Plane):
 
     def _write(self, rows: slice, new: Array, limits: Range, out: Array) -> None:
         self._store(new, out[..., self.band])
-        if self.valid is not None:
-            np.copyto(out[..., self.band], self.source[rows, :, 0], where=~self.valid[rows])
 
 
 class Component(Plane):
