@@ -52,6 +52,8 @@ def _named_columns(rows: list[Row]) -> list[Row]:
             [column for column, cell in enumerate(cells) if names.fullmatch(cell)]
             for names in (_LEVEL_HEADINGS, _WEIGHT_HEADINGS)
         )
+        if not weights and levels == [1] and len(cells) == 2 and not cells[1].lower().startswith("value"):
+            weights = [0]  # beside the levels, they need no name that we know
         if levels and weights and all(len(below) <= len(cells) for _, below in rows[at:]):
             columns = levels[0], weights[0]
             return [

@@ -34,6 +34,8 @@ def shares(weights):
         "[[1, 5], [2, 10], [3, 25]]",
         "level,count\n0,0\n1,5\n2,10\n3,25\n",
         "count,level\n0,0\n5,1\n10,2\n25,3\n",
+        "share,level\n0,0\n5,1\n10,2\n25,3\n",
+        "x,value\n0,0\n1,5\n2,10\n3,25\n",
         "0\t0\n1\t5\n2\t10\n3\t25\n",
         '"level","count"\n"0","0"\n"1","5"\n"2","10"\n"3","25"',
         "id,Gray level,No. of pixels,CDF,remark\na,1E+00,5,0.125,\nb,2,10,0.375,peak\nc,3,25,1,",
