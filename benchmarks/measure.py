@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,28 +29,47 @@ class Cost:
     megabytes: float
 
 
-def once(command: str) -> Cost:
+def once(command: str, watched: bool = False) -> Cost:
+    """A watched run is slower, and its memory includes that of the processes that it starts."""
     program, *arguments = shlex.split(command)
     shutil.rmtree(FOLDER / "out", ignore_errors=True)
     (FOLDER / "out").mkdir()
     started = time.perf_counter()
     with open(FOLDER / "log", "w") as log:
         child = subprocess.Popen([*_PROGRAMS.get(program, [program]), *arguments], cwd=FOLDER, stdout=log, stderr=log)
+    together = _peak_with_children(child.pid) if watched and sys.platform == "linux" else 0
     _, status, usage = os.wait4(child.pid, 0)
     seconds, child.returncode = time.perf_counter() - started, status
     if status:
         sys.exit(f"failed: {command}\n{(FOLDER / 'log').read_text()}")
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return Cost(seconds, max(together, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)) / 1e6)
+
+
+def _peak_with_children(pid: int) -> int:
+    """The most that the process held, with the pages that its children do not share with it, until it ends."""
+
+    def held(process: int | str, fields: str) -> int:
+        rollup = Path(f"/proc/{process}/smaps_rollup").read_text()
+        return 1024 * sum(map(int, re.findall(rf"^(?:{fields}): +(\d+)", rollup, re.MULTILINE)))
+
+    peak = 0
+    while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        with suppress(ProcessLookupError, FileNotFoundError):
+            children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+            peak = max(peak, held(pid, "Rss") + sum(held(child, "Private_Clean|Private_Dirty") for child in children))
+        time.sleep(0.002)
+    return peak
 
 
 def in_turns(*commands: str) -> list[Cost]:
-    """Each command's median time and highest peak memory, after a warm-up."""
-    slowest = max(once(command).seconds for command in commands)
+    """Each command's median time and highest peak memory, after a watched warm-up."""
+    warm_ups = [once(command, watched=True) for command in commands]
+    slowest = max(cost.seconds for cost in warm_ups)
     count = max(_FEWEST_TURNS, min(_MOST_TURNS, int(_SECONDS_EACH / slowest)))
     turns = [[once(command) for command in commands] for _ in range(count)]
     return [
-        Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
-        for costs in zip(*turns, strict=True)
+        Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in (warm_up, *costs)))
+        for warm_up, *costs in zip(warm_ups, *turns, strict=True)
     ]
 
 
