@@ -22,7 +22,9 @@ def _enhance(kind: type[Method], /, **options: Any) -> int:
 
     with head_start.decoding(only_input, options["max_pixels"] or DEFAULT_MAX_PIXELS):
         from histcli.cli import enhancing
+        from histcli.kernels import forks
 
+        forks.allow()
         return enhancing.enhance(kind, options)
 
 

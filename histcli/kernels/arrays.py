@@ -5,6 +5,7 @@ from math import isqrt
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from histcli.kernels import parallel
 
@@ -41,10 +42,16 @@ def mirrored(plane: Array, top: int, bottom: int, left: int, right: int) -> Arra
         rows = _reflect(top, bottom, height)
     if left >= 0 and right <= width:
         return plane[rows, left:right]
-    band = plane[rows]
     start, stop = min(max(left, 0), right), max(min(right, width), left)
-    parts = band[:, _reflect(left, start, width)], band[:, max(start, 0) : max(stop, 0)]
-    return np.concatenate([*parts, band[:, _reflect(stop, right, width)]], axis=1)
+    before, after = (_columns(plane, rows, _reflect(*span, width)) for span in ((left, start), (stop, right)))
+    return np.concatenate([before, plane[rows, max(start, 0) : max(stop, 0)], after], axis=1)
+
+
+def _columns(plane: Array, rows: Array | slice, columns: Array) -> Array:
+    """Copies no more of the rows than the columns span."""
+    first, last = (int(columns.min()), int(columns.max())) if columns.size else (0, -1)
+    chosen: Array = plane[rows, first : last + 1].take(columns - first, axis=1)
+    return chosen
 
 
 def _reflect(start: int, stop: int, size: int) -> Array:
@@ -52,6 +59,11 @@ def _reflect(start: int, stop: int, size: int) -> Array:
     folded = np.arange(start, stop) % period
     index: Array = np.minimum(folded, period - folded)
     return index
+
+
+def runs(flat: Array, length: int) -> Array:
+    """Every run of so many elements as one opaque item, so that each is gathered with a single copy."""
+    return sliding_window_view(flat, length).view(f"V{length * flat.itemsize}")[:, 0]
 
 
 def accumulate_rows(rows: Array) -> Array:

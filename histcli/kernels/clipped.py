@@ -7,16 +7,17 @@ two running sums over those. Neighbouring bins share a 64-bit word, so that seve
 from collections.abc import Iterator
 from itertools import product
 from math import isqrt
+from typing import Any
 
 import numpy as np
 
-from histcli.kernels import parallel, tables
+from histcli.kernels import forks, parallel, tables
 from histcli.kernels.arrays import Array, mirrored
 from histcli.kernels.binning import Binning
 from histcli.kernels.windows import Axis, Patch, moves
 
-# Histogram bins that one job works on at a time.
-_JOB_BINS = 1 << 20
+# The size of the histograms that one job works on at a time.
+_JOB_BYTES = 1 << 21
 
 
 def map_pixels(
@@ -24,34 +25,40 @@ def map_pixels(
 ) -> Array:
     """Equalize each pixel by its window's clipped histogram, or match that to `goal`."""
     index, bins = binning.index(plane), binning.bins
-    result = np.empty_like(plane)
     inside_bin, whole_bin = binning.within_bin(midpoint=goal is not None)
     limit_share = min(clip_limit or bins, bins) / bins
 
-    def map_patch(where: tuple[slice, slice]) -> None:
+    def map_patch(result: Array, where: tuple[slice, slice]) -> None:
         patch = Patch.of(down, across, *where)
+        spare: Array | None = None
         for row, (counts, area) in enumerate(_window_histograms(index, valid, bins, patch), where[0].start):
             own_bin = index[row, where[1]].astype(np.intp)
-            below, own, total = _clipped_sums(counts, limit_share * area, own_bin)
+            spare = np.empty_like(counts) if spare is None else spare
+            below, own, total = _clipped_sums(counts, limit_share * area, own_bin, spare)
             fraction = whole_bin if inside_bin is None else inside_bin.take(plane[row, where[1]])
             shares = (below + fraction * own + (area - total) / bins * (own_bin + fraction)) / area
             result[row, where[1]] = tables.level_for_share(shares, binning.levels, goal)
 
     # A job starts by counting a whole window, so it should go on for longer than a window or two.
     rows = parallel.even_spans(down.size, max(down.size // 8, 2 * down.length))
-    columns = parallel.even_spans(across.size, max(_JOB_BINS // bins, across.length))
-    parallel.run(map_patch, list(product(rows, columns)))
-    return result
+    histogram_bytes = bins * _count_type(down.length * across.length).itemsize
+    columns = parallel.even_spans(across.size, max(_JOB_BYTES // histogram_bytes, across.length))
+    return forks.fill(plane.shape, plane.dtype, map_patch, list(product(rows, columns)))
+
+
+def _count_type(area: int) -> np.dtype[Any]:
+    return np.dtype(np.uint16 if area < 65535 else np.uint32)
 
 
 def _window_histograms(index: Array, valid: Array | None, bins: int, patch: Patch) -> Iterator[tuple[Array, Array]]:
     """For each row of the patch, its windows' histograms as (groups, words, windows, lanes), and their areas."""
-    dtype = np.dtype(np.uint16 if patch.height * patch.width < 65535 else np.uint32)
+    dtype = _count_type(patch.height * patch.width)
     lanes, pitch = 8 // dtype.itemsize, int(patch.lefts[-1]) + patch.width
     words = isqrt(bins // lanes) or 1
     # Column 0 stays empty: it is where a window at the left edge starts from.
     columns = np.zeros((-(-bins // (words * lanes)), words, 1 + pitch, lanes), dtype)
     running, counted = np.empty(columns.shape[:3], np.uint64), np.zeros(1 + pitch, np.int64)
+    windows = np.empty((*columns.shape[:2], len(patch.lefts)), np.uint64)  # made anew, it would be paged in each time
     word, lane = np.divmod(np.arange(bins), lanes)
     place_of_bin, place_of_column = word * (1 + pitch) * lanes + lane, np.arange(1, 1 + pitch) * lanes
     consecutive = pitch == len(patch.lefts) + patch.width - 1
@@ -75,7 +82,7 @@ def _window_histograms(index: Array, valid: Array | None, bins: int, patch: Patc
             update(np.add, row)
         # One flat sum releases the GIL. What spills between lanes and between words cancels in the difference.
         np.cumsum(columns.view(np.uint64).ravel(), out=running.ravel())
-        counts = np.subtract(running[..., last], running[..., first], order="C")[..., None].view(dtype)
+        counts = np.subtract(running[..., last], running[..., first], out=windows)[..., None].view(dtype)
         if valid is None:
             yield counts, np.array([patch.height * patch.width], np.float64)
         else:
@@ -83,7 +90,7 @@ def _window_histograms(index: Array, valid: Array | None, bins: int, patch: Patc
             yield counts, np.maximum(so_far[last] - so_far[first], 1.0)
 
 
-def _clipped_sums(counts: Array, limit: Array, own_bin: Array) -> tuple[Array, Array, Array]:
+def _clipped_sums(counts: Array, limit: Array, own_bin: Array, spare: Array) -> tuple[Array, Array, Array]:
     """Of each histogram cut at its limit: the sum below its own bin, that bin, and the sum of all."""
     groups, words, windows, lanes = counts.shape
     window = np.arange(windows)
@@ -94,8 +101,8 @@ def _clipped_sums(counts: Array, limit: Array, own_bin: Array) -> tuple[Array, A
     for cut, weight in ((whole, 1 - part), (whole + 1, part)):
         if weight.any():
             cuts = np.broadcast_to(cut.astype(counts.dtype), windows).repeat(lanes)  # a scalar is not vectorised
-            by_lane = np.minimum(counts.reshape(groups, words, -1), cuts).sum(axis=1, dtype=counts.dtype)
-            coarse += weight * _lane_sums(by_lane)
+            clipped = np.minimum(counts.reshape(groups, words, -1), cuts, out=spare.reshape(groups, words, -1))
+            coarse += weight * _lane_sums(clipped.sum(axis=1, dtype=counts.dtype))
     earlier = (coarse * (np.arange(groups)[:, None] < own_group)).sum(axis=0)
 
     fine = counts.view(np.uint64)[own_group, :, window, 0].view(counts.dtype).astype(np.float64)

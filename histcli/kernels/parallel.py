@@ -24,6 +24,10 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def threads() -> int:
+    return _threads.get() or usable_cores()
+
+
 @contextmanager
 def using(threads: int, progress: Progress | None = None) -> Iterator[None]:
     """Limit the threads, and have each pass over the image report (done, total)."""
@@ -33,6 +37,11 @@ def using(threads: int, progress: Progress | None = None) -> Iterator[None]:
     finally:
         _threads.reset(threads_token)
         _progress.reset(progress_token)
+
+
+def report(done: int, total: int) -> None:
+    if progress := _progress.get():
+        progress(done, total)
 
 
 def spans(size: int, step: int) -> list[slice]:
@@ -71,7 +80,7 @@ def run(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
             failures.append(failure)
 
     helpers = []
-    for _ in range(min(_threads.get() or usable_cores(), len(items)) - 1):
+    for _ in range(min(threads(), len(items)) - 1):
         helper = threading.Thread(target=drain, daemon=True)
         try:
             helper.start()

@@ -3,18 +3,21 @@
 Each takes the region under a patch of windows and a stack of threshold planes, and returns a like stack.
 """
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from itertools import pairwise
 
-from histcli.kernels import histogram, parallel
-from histcli.kernels.arrays import Array, accumulate_rows
+import numpy as np
+
+from histcli.kernels import bit_sets, histogram, parallel
+from histcli.kernels.arrays import Array, accumulate_rows, runs
+from histcli.kernels.bit_sets import WORD, Cuts, WindowSets, divide
 from histcli.kernels.windows import Patch
 
-# Rows whose column histograms are made in one go: fewer calls, yet still in cache.
-_TURNS = 2
-_CHUNKS, _DIGIT = 255, 32
-# The 64-bit words of bit sets that are built, and that are intersected, at a time.
-_BIT_SET_WORDS, _QUERY_WORDS = 1 << 19, 1 << 17
+# The entries of column histograms that are made, and that are summed, in one go: few calls, yet still in cache.
+_COLUMN_ENTRIES, _RUN_TERMS = 3 << 18, 1 << 19
+# So that the number of a half chunk fits a byte.
+_CHUNKS = 127
+# The words of bit sets that are built, and that are intersected, at a time.
+_TABLE_WORDS, _QUERY_WORDS = 1 << 18, 1 << 17
 
 
 def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:
@@ -46,102 +49,87 @@ def by_columns(region: Array, thresholds: Array, patch: Patch) -> Array:
     pitch, height, lowest = region.shape[1], patch.height, int(thresholds.min())
     levels = np.arange(lowest, int(thresholds.max()) + 1).astype(np.uint8)[:, None]
     first = histogram.count_by_column_group(region[:height], np.arange(pitch), pitch, 256)
-    columns = np.empty((_TURNS, len(levels), pitch), np.min_scalar_type(height))
+    turns = max(2, min(8, _COLUMN_ENTRIES // (len(levels) * pitch)))
+    columns = np.empty((turns, len(levels), pitch), np.min_scalar_type(height))
     columns[-1] = np.cumsum(first, axis=1).T[levels[:, 0]]
-    # Viewed as opaque items, each run is gathered with one copy.
-    runs = sliding_window_view(columns.ravel(), patch.width).view(f"V{patch.width * columns.itemsize}")[:, 0]
+    every_run = runs(columns.ravel(), patch.width)
     run_of_pixel = (thresholds - np.int32(lowest)) * np.int32(pitch) + patch.lefts
-    run_of_pixel += (patch.tops % _TURNS * columns[0].size)[:, None]
+    run_of_pixel += (patch.tops % turns * columns[0].size)[:, None]
     # For each top, the row that enters and the row that leaves. At the first they cancel.
     entering = region[height - 1 :]
     moving = np.stack([entering, np.concatenate([entering[:1], region[:-height]])])[:, :, None]
-    first_row_at = np.searchsorted(patch.tops, np.arange(len(entering) + 1)).tolist()
+    first_pixel_at = (np.searchsorted(patch.tops, np.arange(len(entering) + 1)) * len(patch.lefts)).tolist()
     at_most = np.empty((2, *columns.shape), bool)
-    counts = np.empty(thresholds.shape, np.min_scalar_type(height * patch.width))
-    for tops in parallel.spans(len(entering), _TURNS):
+    counts = np.empty((len(thresholds), thresholds[0].size), np.min_scalar_type(height * patch.width))
+    runs_at_once = max(1, _RUN_TERMS // (len(thresholds) * patch.width))
+    run_of_pixel = run_of_pixel.reshape(len(thresholds), -1, 1)
+    for tops in parallel.spans(len(entering), turns):
         changes, lost = np.less_equal(moving[:, tops], levels, out=at_most[:, : tops.stop - tops.start]).view(np.int8)
         changes -= lost
         for turn, change in enumerate(changes.view(np.uint8) if columns.itemsize == 1 else changes.astype(np.uint16)):
             np.add(columns[turn - 1], change, out=columns[turn])
-        for row in range(first_row_at[tops.start], first_row_at[tops.stop], _TURNS):
-            rows = np.s_[:, row : min(row + _TURNS, first_row_at[tops.stop])]
-            terms = runs[run_of_pixel[rows][..., None]].view(columns.dtype)
-            counts[rows] = np.einsum("lyxw->lyx", terms.astype(counts.dtype))
-    return counts
+        for pixel in range(first_pixel_at[tops.start], first_pixel_at[tops.stop], runs_at_once):
+            some = np.s_[:, pixel : min(pixel + runs_at_once, first_pixel_at[tops.stop])]
+            terms = every_run[run_of_pixel[some]].view(columns.dtype)
+            counts[some] = np.einsum("lpw->lp", terms.astype(counts.dtype))
+    return counts.reshape(thresholds.shape)
 
 
 def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
     """Any depth.
 
-    Sorted, the pixels at or below a threshold are a prefix of the region. Cut into chunks, whose numbers fit
-    a byte, its whole chunks are counted by columns, and the last, partial one by intersecting bit sets.
+    Sorted, the pixels at or below a threshold are a prefix of the region. It is rounded to a whole number of chunks,
+    which are few enough to be counted by columns. Bit sets then count what the rounding left out or took in.
     """
-    flat = region.ravel()
-    order = np.argsort(flat, kind="stable").astype(np.uint32)
-    words = flat.size // (64 * _CHUNKS) + 1
-    prefix = np.cumsum(histogram.count_block(flat, 1 << 8 * flat.itemsize))
-    chunk = (prefix // (64 * words)).astype(np.uint8).take(thresholds)
-    numbers = np.empty(flat.size, np.uint8)
-    numbers[order] = np.repeat(np.arange(1, _CHUNKS + 1, dtype=np.uint8), 64 * words)[: flat.size]
-    counts = by_columns(numbers.reshape(region.shape), chunk, patch)
-
-    queries = np.argsort(chunk, axis=None, kind="stable").astype(np.uint32)
-    first_query = np.append(0, np.cumsum(histogram.count_block(chunk, _CHUNKS)))
-    step = max(1, min(_CHUNKS, _BIT_SET_WORDS // (words * sum(region.shape))))
-    first_bits, tops, lefts = _first_bits(words), patch.tops * step, patch.lefts * step
-    for chunks in parallel.spans(_CHUNKS, step):
-        group = queries[first_query[chunks.start] : first_query[chunks.stop]]
-        if not group.size:
-            continue
-        y, x = _divmod(order[64 * words * chunks.start : 64 * words * chunks.stop], region.shape[1])
-        in_rows = _bit_sets(y, patch.height, region.shape[0], step * words).reshape(-1, words)
-        in_columns = _bit_sets(x, patch.width, region.shape[1], step * words).reshape(-1, words)
-        row, column = _divmod(group, len(lefts))
-        own, rest = _divmod(prefix.take(thresholds.take(group)) - 64 * words * chunks.start, 64 * words)
-        row_sets, column_sets = tops.take(row, mode="wrap") + own, lefts.take(column) + own
-        found = np.empty(group.size, np.uint16)
-        for some in parallel.spans(group.size, _QUERY_WORDS // words):
-            members = first_bits.take(rest[some], axis=0)
-            members &= in_rows.take(row_sets[some], axis=0)
-            members &= in_columns.take(column_sets[some], axis=0)
-            found[some] = np.einsum("qw->q", np.bitwise_count(members).astype(np.uint16))
-        counts.ravel()[group] += found
+    words = region.size // (WORD * 2 * _CHUNKS) + 1
+    half = WORD * words
+    prefix = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32).take(thresholds)
+    halves = (prefix // half).astype(np.uint8)
+    order, chunk_of_pixel = _sort(region, 2 * half)
+    counts = by_columns(chunk_of_pixel, (halves + 1) // 2, patch)
+    rounded_off = _count_rounded_off(order, region.shape[1], prefix, words, patch).astype(counts.dtype)
+    rounded_off *= 1 - 2 * (halves & 1).astype(counts.dtype)  # -1, by wrapping, where the prefix was rounded up
+    counts += rounded_off
     return counts
 
 
-def _divmod(numbers: Array, divisor: int) -> tuple[Array, Array]:
-    quotients = numbers // divisor  # vectorised, unlike np.divmod
-    return quotients, numbers - quotients * divisor
+def _sort(region: Array, chunk: int) -> tuple[Array, Array]:
+    """The pixels' places from the darkest to the brightest, and each pixel's chunk, counted from 1."""
+    order = np.argsort(region, axis=None, kind="stable")
+    numbers = np.empty(region.shape, np.uint8)
+    numbers.ravel()[order] = np.repeat(np.arange(1, _CHUNKS + 1, dtype=np.uint8), chunk)[: region.size]
+    return order.astype(np.uint32), numbers
 
 
-def _bit_sets(positions: Array, length: int, side: int, words: int) -> Array:
-    """For each window along one side, one bit per sorted pixel: does the window reach its position?
-
-    A position lies before another if its upper digit is lower, or if it is equal and its lower digit is. So the
-    sets for all positions are put together from those of a few digits.
-    """
-    padded = np.zeros(64 * words, np.uint16)
-    padded[: len(positions)] = positions
-
-    def below(digits: Array, count: int) -> Array:
-        flags = digits.astype(np.uint8) < np.arange(count, dtype=np.uint8)[:, None]
-        return np.packbits(flags, axis=1, bitorder="little").view("<u8")
-
-    upper, lower = below(padded // _DIGIT, side // _DIGIT + 2), below(padded & _DIGIT - 1, _DIGIT)
-    before = upper[1:, None] & lower
-    before |= upper[:-1, None]
-    before = before.reshape(-1, words)
-    sets: Array = before[length:] ^ before[:-length]
-    return sets
-
-
-def _first_bits(words: int) -> Array:
-    """Row n has its first n bits set."""
-    table = np.zeros((words, 64, words), np.uint64)
-    word = np.arange(words)
-    table[...] = np.where(word < word[:, None], ~np.uint64(0), np.uint64(0))[:, None]
-    table[word, :, word] = (np.uint64(1) << np.arange(64, dtype=np.uint64)) - np.uint64(1)
-    return table.reshape(-1, words)
+def _count_rounded_off(order: Array, pitch: int, prefix: Array, words: int, patch: Patch) -> Array:
+    """How many pixels of each window lie between the end of its prefix and the nearest end of a chunk."""
+    half = WORD * words
+    at_once = max(1, min(len(order) // half + 1, _TABLE_WORDS // (words * max(prefix.shape[1:]))))
+    batch, own_half = divide((prefix // half).astype(np.uint8), at_once)
+    queries = np.argsort(batch, axis=None, kind="stable").astype(np.uint32)
+    ends = np.cumsum(histogram.count_block(batch, len(order) // (at_once * half) + 1)).tolist()
+    cuts, found = Cuts(words), np.empty(queries.size, np.uint16)
+    down, across = WindowSets(patch.height, patch.tops), WindowSets(patch.width, patch.lefts)
+    row_sets = (own_half + (at_once * down.rows).astype(np.int32)[:, None]).take(queries)
+    column_sets = (own_half + (at_once * across.rows).astype(np.int32)).take(queries)
+    cut_starts = cuts.starts.take(divide(prefix, 2 * half)[1].take(queries))
+    for number, (start, stop) in enumerate(pairwise([0, *ends])):
+        if start == stop:
+            continue
+        # The last batch is filled up with a pixel below the region, which no window reaches.
+        places, real = np.full(at_once * half, len(order), np.uint32), order[number * at_once * half :]
+        places[: len(real)] = real[: len(places)]
+        y, x = divide(places, pitch)
+        in_rows, in_columns = down.table(y).reshape(-1, words), across.table(x).reshape(-1, words)
+        for span in parallel.even_spans(stop - start, _QUERY_WORDS // words):
+            some = slice(start + span.start, start + span.stop)
+            members = cuts.masks(cut_starts[some])
+            members &= in_rows.take(row_sets[some], axis=0)
+            members &= in_columns.take(column_sets[some], axis=0)
+            found[some] = bit_sets.sizes(members)
+    counts = np.empty(prefix.shape, np.uint16)
+    counts.ravel()[queries] = found
+    return counts
 
 
 def window_sums(region: Array, patch: Patch) -> Array:

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from histcli.kernels import parallel, ranks, tables
+from histcli.kernels import forks, parallel, ranks, tables
 from histcli.kernels.arrays import Array, level_type
 from histcli.kernels.windows import Axis, Patch
 
@@ -29,13 +29,13 @@ def map_by_rank(
     plane: Array, valid: Array | None, levels: int, down: Axis, across: Axis, counter: Counter, goal: Array | None
 ) -> Array:
     """Equalize each pixel in its window, or match the window to `goal` by the midpoint rule."""
-    result = np.empty(plane.shape, level_type(levels))
+    dtype = level_type(levels)
     area = down.length * across.length
     # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
-    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(result.dtype)
+    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(dtype)
     level_of_count = level_of_doubled[::2].copy()
 
-    def map_patch(where: tuple[slice, slice]) -> None:
+    def map_patch(result: Array, where: tuple[slice, slice]) -> None:
         patch, centres = Patch.of(down, across, *where), plane[where]
         if valid is not None and not valid[where].any():
             result[where] = 0
@@ -56,8 +56,8 @@ def map_by_rank(
             result[where] = level_of_doubled.take(counts.sum(axis=0, dtype=np.intp))
 
     height, width = _patch_size(counter, plane, down, across)
-    parallel.run(map_patch, list(product(parallel.spans(down.size, height), parallel.even_spans(across.size, width))))
-    return result
+    patches = product(parallel.spans(down.size, height), parallel.even_spans(across.size, width))
+    return forks.fill(plane.shape, dtype, map_patch, list(patches))
 
 
 def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tuple[int, int]:

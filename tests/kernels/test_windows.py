@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import histcli
-from histcli.kernels import ranks, sliding
+from histcli.kernels import parallel, ranks, sliding
 from histcli.kernels.arrays import accumulate_rows, mirrored
+from histcli.kernels.bit_sets import WindowSets
 from histcli.kernels.windows import Axis
 from tests import strategies, twins
 
@@ -69,7 +70,10 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
         (np.uint16, (200, 210), (255, 255), 1),
         (np.uint16, (400, 720), (401, 301), 1),
         (np.uint16, (250, 410), (40, 40), 3),
+        (np.uint16, (410, 90), (3, 801), 1),
+        (np.uint16, (300, 700), (601, 5), 1),
         (np.uint16, (400, 410), (300, 300), 70),
+        (np.uint16, (400, 1410), (300, 300), 280),
         (np.uint16, (200, 2600), (90, 90), 40),
     ],
 )
@@ -83,6 +87,39 @@ def test_large_windows_are_exact_across_patch_borders(dtype, shape, window, stri
     for y, x in zip(rng.integers(0, shape[0], 150), rng.integers(0, shape[1], 150), strict=True):
         if valid[y, x]:
             assert result[y, x] == twins.window_level(image, levels, valid, y, x, window, stride)
+
+
+@pytest.mark.parametrize("top", [1, 3, 65535])
+@pytest.mark.parametrize(("shape", "window"), [((9, 40), (33, 3)), ((130, 131), (67, 97)), ((64, 63), (1, 65))])
+def test_sorting_counts_every_pixel_as_comparing_does(shape, window, top):
+    """With few levels, a run of equal pixels spans many chunks, and the brightest ends at the region's end."""
+    image = np.random.default_rng(7).integers(0, top, shape, np.uint16, endpoint=True)
+    axes = Axis(shape[0], window[1]), Axis(shape[1], window[0])
+    by_sorting, by_comparing = (
+        sliding.map_by_rank(image, None, 65536, *axes, counter, None)
+        for counter in (ranks.by_sorting, ranks.by_comparing)
+    )
+    np.testing.assert_array_equal(by_sorting, by_comparing)
+
+
+@given(st.integers(1, 300), st.integers(1, 400), st.integers(0, 99))
+def test_a_windows_bit_set_holds_the_positions_that_it_reaches(length, windows, seed):
+    positions = np.random.default_rng(seed).integers(0, windows + length + 40, 128)
+    starts = np.arange(windows)
+    sets = WindowSets(length, starts)
+    found = np.unpackbits(sets.table(positions).reshape(-1, 2)[sets.rows].view(np.uint8), axis=1, bitorder="little")
+    np.testing.assert_array_equal(found, (starts[:, None] <= positions) & (positions < starts[:, None] + length))
+
+
+@pytest.mark.parametrize("present", [9001, 9002])
+@pytest.mark.parametrize("border", ["mirror", "inside"])
+def test_long_histograms_give_every_pixel_its_rank_on_any_number_of_threads(present, border):
+    image = np.random.default_rng(8).permutation(np.arange(150 * 1100) % present).reshape(150, 1100).astype(np.uint16)
+    axes = [Axis(size, 70, 20, border == "inside") for size in image.shape]
+    expected = sliding.map_by_rank(image, None, 65536, *axes, ranks.by_sorting, None)
+    for threads in (1, 3):
+        with parallel.using(threads):
+            np.testing.assert_array_equal(histcli.ahe(image, window=70, stride=20, border=border), expected)
 
 
 @pytest.mark.parametrize(("shape", "side"), [((90, 4200), 9), ((140, 150), 255), ((140, 150), 257)])

@@ -1,0 +1,124 @@
+"""The histograms of the windows of `ahe`'s blocks: one way for few bins, and one for many."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from histcli.kernels import histogram, parallel
+from histcli.kernels.arrays import Array, accumulate_rows, mirrored
+from histcli.kernels.windows import Axis, moves
+
+LONG_HISTOGRAM = 8192
+# The bins that are worked on at a time, and that a job on long histograms holds.
+_CACHED_BINS, _LONG_JOB_BINS = 1 << 18, 3 << 20
+_GROUP_COLUMNS = 512
+# The pixels that are counted at a time: into short histograms, and into long ones.
+_STRIP_PIXELS, _SCATTERED_PIXELS = 1 << 19, 1 << 16
+
+Job = tuple[slice, slice]
+"""Rows and columns of blocks."""
+Histograms = Iterator[tuple[int, slice, Array]]
+"""A row of blocks, some of its blocks, and their windows' histograms: (windows, bins)."""
+
+
+def jobs(bins: int, down: Axis, across: Axis) -> list[Job]:
+    """A job starts by counting a whole window, so each goes on for longer than a window or two."""
+    height, width = down.length // down.stride, across.length // across.stride
+    if bins < LONG_HISTOGRAM:
+        rows, columns = max(-(-down.blocks // 8), 2 * height + 1), max(_CACHED_BINS // bins, width)
+    else:
+        rounds = -(-down.blocks * bins // (_LONG_JOB_BINS * parallel.threads()))
+        rows, columns = max(-(-down.blocks // (rounds * parallel.threads())), height), across.blocks
+    return list(product(parallel.even_spans(down.blocks, rows), parallel.even_spans(across.blocks, columns)))
+
+
+def count(index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: Job) -> Histograms:
+    return (_by_cells if bins < LONG_HISTOGRAM else _by_differences)(index, valid, bins, down, across, job)
+
+
+def _by_cells(index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: Job) -> Histograms:
+    """The columns between two window edges form a cell. A window is the difference of two running sums over cells."""
+    tops, lefts = _starts(down, across, job)
+    edges = np.array(sorted({*lefts.tolist(), *(lefts + across.length).tolist()}))
+    first, last = (np.searchsorted(edges, edge) for edge in (lefts, lefts + across.length))
+    cell_of_column = np.repeat(np.arange(1, len(edges)), np.diff(edges))
+    cells = np.zeros((len(edges), bins), np.uint16 if down.length * across.length < 65536 else np.uint32)
+    strip_rows = max(1, _STRIP_PIXELS // len(cell_of_column))
+    for block_row, changes in enumerate(_descend(tops, down.length, strip_rows), job[0].start):
+        for change, rows in changes:
+            box = rows.start, rows.stop, int(edges[0]), int(edges[-1])
+            _change_cells(change, cells, cell_of_column, mirrored(index, *box))
+            if valid is not None:
+                left_out = np.bincount(cell_of_column, (~mirrored(valid, *box)).sum(axis=0), len(cells))
+                change(cells[:, 0], -left_out.astype(cells.dtype), out=cells[:, 0])
+        running = accumulate_rows(cells.copy())
+        yield block_row, job[1], running[last] - running[first]
+
+
+def _change_cells(change: np.ufunc, cells: Array, cell_of_column: Array, region: Array) -> None:
+    """Add the region's pixels to the histogram of their cell, or subtract them."""
+    if region.size > cells.size:
+        counts = histogram.count_by_column_group(region, cell_of_column, *cells.shape)
+        change(cells, counts.astype(cells.dtype), out=cells)
+    else:
+        change.at(cells.ravel(), (region + cell_of_column * cells.shape[1]).ravel(), cells.dtype.type(1))
+
+
+def _by_differences(index: Array, valid: Array | None, bins: int, down: Axis, across: Axis, job: Job) -> Histograms:
+    """Holds how each window differs from the one to its left: twice the counting, for fewer passes over the bins.
+
+    Only a few windows descend at a time, so that the counting stays in cache.
+    """
+    tops, lefts = _starts(down, across, job)
+    # Between these edges lie the columns that each window gains on its neighbour, and those that it loses.
+    edges = np.stack([np.append(lefts[0], lefts + across.length), np.append(lefts[0], lefts)])
+    to_the_left = np.zeros((len(tops), bins), np.uint32)
+    for group in parallel.even_spans(len(lefts), min(_CACHED_BINS // bins, _GROUP_COLUMNS // across.stride)):
+        blocks = slice(job[1].start + group.start, job[1].start + group.stop)
+        descent = _differences(index, valid, bins, tops, down.length, edges[:, group.start : group.stop + 1])
+        counts = np.empty((group.stop - group.start, bins), np.uint32)
+        for row, differences in enumerate(descent):
+            left = to_the_left[row]
+            for difference, window in zip(differences, counts, strict=True):
+                left = np.add(left, difference, out=window)
+            to_the_left[row] = left
+            yield job[0].start + row, blocks, counts
+
+
+def _differences(
+    index: Array, valid: Array | None, bins: int, tops: Array, height: int, edges: Array
+) -> Iterator[Array]:
+    """For each top, the histograms of the columns that each window gains, less those that it loses."""
+
+    def gained_and_lost(plane: Array) -> Array:
+        rows = int(tops[0]), int(tops[-1]) + height
+        return np.concatenate([mirrored(plane, *rows, int(side[0]), int(side[-1])) for side in edges], axis=1)
+
+    band, counted, widths = gained_and_lost(index), None if valid is None else gained_and_lost(valid), np.diff(edges)
+    differences = np.zeros((widths.shape[1], bins), np.uint32)
+    starts = np.repeat(np.tile(np.arange(0, differences.size, bins), 2), widths.ravel())
+    signs = np.repeat(np.array([1, -1]).astype(np.uint32), widths.sum(axis=1))
+    signs = np.tile(signs, (max(1, _SCATTERED_PIXELS // max(1, len(signs))), 1))
+    for changes in _descend(tops - tops[0], height, len(signs)):
+        for change, rows in changes:
+            weights = signs[: rows.stop - rows.start]
+            if counted is not None:
+                weights = weights * counted[rows]
+            change.at(differences.ravel(), (band[rows] + starts).ravel(), weights.ravel())
+        yield differences
+
+
+def _starts(down: Axis, across: Axis, job: Job) -> tuple[Array, Array]:
+    rows, columns = (np.arange(blocks.start, blocks.stop) for blocks in job)
+    return down.block_starts(rows), across.block_starts(columns)
+
+
+def _descend(tops: Array, height: int, step: int) -> Iterator[list[tuple[np.ufunc, slice]]]:
+    """For each top, the strips of rows to subtract from its windows, and to add to them."""
+    for leaving, entering in moves(tops, height):
+        yield [
+            (change, slice(top, min(top + step, moved.stop)))
+            for change, moved in ((np.subtract, leaving), (np.add, entering))
+            for top in moved[::step]
+        ]
