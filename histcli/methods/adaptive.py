@@ -1,7 +1,7 @@
 """The adaptive methods: fits their geometry to the plane, and chooses the kernel."""
 
 from histcli.errors import UsageError
-from histcli.kernels import binning, blend, blocks, clipped, histogram, sliding, tiles
+from histcli.kernels import binning, blend, histogram, tiles
 from histcli.kernels.arrays import Array
 from histcli.kernels.tiles import TileAxis
 from histcli.kernels.windows import Axis
@@ -27,6 +27,8 @@ def adapt(
             levels, valid, bins, rows, columns, method.clip_limit, method.redistribute == "repeat", goal
         )
     assert isinstance(method, Local | Ahe)
+    from histcli.kernels import blocks, clipped, sliding
+
     down, across = _window_axes(method, levels.shape, notes)
     if method.clip_limit:
         bins = _binning(method, plane)
