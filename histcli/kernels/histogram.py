@@ -45,7 +45,7 @@ def _count_in_chunks(flat: Array, bins: int) -> Array:
 
 def count_by_column_group(region: Array, group_of_column: Array, groups: int, bins: int) -> Array:
     """One histogram for each group of the region's columns: (groups, bins)."""
-    offsets = group_of_column * bins
+    offsets = (group_of_column * bins).astype(np.uint16 if groups * bins <= 65536 else np.intp)
     counts = np.zeros(groups * bins, np.int64)
     for rows in parallel.strips(region.shape, max(_CHUNK, counts.size)):
         counts += np.bincount((region[rows] + offsets).ravel(), minlength=counts.size)

@@ -7,6 +7,9 @@ from histcli.kernels import histogram, tables
 from histcli.kernels.arrays import Array, mirrored
 from histcli.kernels.binning import Binning
 
+# Smaller tiles are counted a whole row at a time, in fewer calls.
+_LARGE_TILE = 1 << 14
+
 
 @frozen
 class TileAxis:
@@ -37,7 +40,7 @@ def grid_of(shape: tuple[int, ...], columns: int, rows: int) -> tuple[TileAxis, 
 def count_row(index: Array, valid: Array | None, bins: int, down: TileAxis, across: TileAxis, row: int) -> Array:
     """The histograms of one row of tiles: (tiles, bins)."""
     top, bottom, width = row * down.length, (row + 1) * down.length, across.count * across.length
-    if down.length * across.length >= 2048:
+    if down.length * across.length >= _LARGE_TILE:
         lefts = range(0, width, across.length)
         tiles = (mirrored(index, top, bottom, left, left + across.length) for left in lefts)
         counts = np.stack([histogram.count_block(tile, bins) for tile in tiles])
