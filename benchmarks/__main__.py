@@ -28,8 +28,8 @@ def _time(seconds: float) -> str:
     return f"{seconds * 1000:,.0f} ms"
 
 
-def _race(job: str, ours: str, theirs: str, target: float | None) -> float:
-    mine, other = in_turns(f"histcli {ours}", theirs)
+def _race(job: str, ours: str, theirs: str, target: float | None, program: str = "histcli") -> float:
+    mine, other = in_turns(f"{program} {ours}", theirs)
     ratio = mine.seconds / other.seconds
     _row(job, _time(mine.seconds), _time(other.seconds), ratio, target, f"{mine.megabytes:.0f} MB")
     return ratio
@@ -47,6 +47,15 @@ def opencv() -> None:
     ):
         output = f"out/{os.path.basename(name)}"
         _race(job, f"clahe {name} -o {output} {flags}", f"opencv {name} {output}", target)
+    imports = "import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'; import click, numpy, PIL.Image; os._exit(0)"
+    script = "opencv colour.jpg out/colour.jpg"
+    _race(
+        "Floor: only importing click, NumPy and Pillow, against the 12 MP JPEG",
+        f'-c "{imports}"',
+        script,
+        None,
+        program="python",
+    )
 
 
 def vips() -> None:

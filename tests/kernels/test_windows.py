@@ -102,6 +102,13 @@ def test_sorting_counts_every_pixel_as_comparing_does(shape, window, top):
     np.testing.assert_array_equal(by_sorting, by_comparing)
 
 
+def test_ranking_leaves_numpys_buffer_size_as_it_was():
+    before = np.getbufsize()
+    with parallel.using(1):
+        histcli.local(np.arange(6400, dtype=np.uint16).reshape(80, 80), window=63)
+    assert np.getbufsize() == before
+
+
 @given(st.integers(1, 300), st.integers(1, 400), st.integers(0, 99))
 def test_a_windows_bit_set_holds_the_positions_that_it_reaches(length, windows, seed):
     positions = np.random.default_rng(seed).integers(0, windows + length + 40, 128)
