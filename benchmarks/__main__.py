@@ -91,7 +91,7 @@ def memory() -> None:
     commands = (
         *("stretch", "equalize", "equalize --method dither", "match --reference folder/000.jpg", "curve --gamma 2"),
         *("local", "local --window 255", "local --clip-limit 3", "ahe", "clahe", "clahe --space lab"),
-        *("clahe --space rgb", "clahe --mask mask.png", "ahe --mask mask.png", "local --window 255 --mask mask.png"),
+        *("clahe --space rgb", "clahe --mask mask.png", "ahe --mask mask.png", "local --window 1023 --mask mask.png"),
     )
     for name, limit in (("colour.jpg", 188), ("colour.png", 188), ("gray.pgm", 140), ("deep.pgm", 200)):
         costs = {each: measure.once(f"histcli {each} {name} -o out", watched=True) for each in commands}

@@ -16,8 +16,9 @@ from histcli.kernels.windows import Patch
 _COLUMN_ENTRIES, _RUN_TERMS = 3 << 18, 1 << 19
 # So that the number of a half chunk fits a byte.
 _CHUNKS = 127
+_SORTED_AT_ONCE = 1 << 19
 # The words of bit sets that are built, and that are intersected, at a time.
-_TABLE_WORDS, _QUERY_WORDS = 1 << 18, 1 << 17
+_TABLE_WORDS, _QUERY_WORDS = 1 << 18, 1 << 16
 
 
 def by_comparing(region: Array, thresholds: Array, patch: Patch) -> Array:
@@ -48,10 +49,12 @@ def by_columns(region: Array, thresholds: Array, patch: Patch) -> Array:
     """
     pitch, height, lowest = region.shape[1], patch.height, int(thresholds.min())
     levels = np.arange(lowest, int(thresholds.max()) + 1).astype(np.uint8)[:, None]
-    first = histogram.count_by_column_group(region[:height], np.arange(pitch), pitch, 256)
     turns = max(2, min(8, _COLUMN_ENTRIES // (len(levels) * pitch)))
     columns = np.empty((turns, len(levels), pitch), np.min_scalar_type(height))
-    columns[-1] = np.cumsum(first, axis=1).T[levels[:, 0]]
+    for some_columns in parallel.spans(pitch, 256):
+        width = some_columns.stop - some_columns.start
+        first = histogram.count_by_column_group(region[:height, some_columns], np.arange(width), width, 256)
+        columns[-1, :, some_columns] = np.cumsum(first, axis=1).T[levels[:, 0]]
     every_run = runs(columns.ravel(), patch.width)
     run_of_pixel = (thresholds - np.int32(lowest)) * np.int32(pitch) + patch.lefts
     run_of_pixel += (patch.tops % turns * columns[0].size)[:, None]
@@ -83,22 +86,30 @@ def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
     """
     words = region.size // (WORD * 2 * _CHUNKS) + 1
     half = WORD * words
-    prefix = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32).take(thresholds)
+    at_most = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32)
+    order, prefix = _sort(region.ravel(), at_most), at_most.take(thresholds)
     halves = (prefix // half).astype(np.uint8)
-    order, chunk_of_pixel = _sort(region, 2 * half)
+    rounded_off = _count_rounded_off(order, region.shape[1], prefix, words, patch)
+    chunk_of_pixel = np.empty(region.shape, np.uint8)
+    chunk_of_pixel.ravel()[order] = np.repeat(np.arange(1, _CHUNKS + 1, dtype=np.uint8), 2 * half)[: region.size]
+    del order
     counts = by_columns(chunk_of_pixel, (halves + 1) // 2, patch)
-    rounded_off = _count_rounded_off(order, region.shape[1], prefix, words, patch).astype(counts.dtype)
-    rounded_off *= 1 - 2 * (halves & 1).astype(counts.dtype)  # -1, by wrapping, where the prefix was rounded up
-    counts += rounded_off
+    signs = 1 - 2 * (halves & 1).astype(counts.dtype)  # -1, by wrapping, where the prefix was rounded up
+    counts += signs * rounded_off.astype(counts.dtype)
     return counts
 
 
-def _sort(region: Array, chunk: int) -> tuple[Array, Array]:
-    """The pixels' places from the darkest to the brightest, and each pixel's chunk, counted from 1."""
-    order = np.argsort(region, axis=None, kind="stable")
-    numbers = np.empty(region.shape, np.uint8)
-    numbers.ravel()[order] = np.repeat(np.arange(1, _CHUNKS + 1, dtype=np.uint8), chunk)[: region.size]
-    return order.astype(np.uint32), numbers
+def _sort(flat: Array, at_most: Array) -> Array:
+    """The pixels' places, from the darkest to the brightest. `at_most` is their cumulative histogram."""
+    if flat.size <= _SORTED_AT_ONCE:
+        return np.argsort(flat, kind="stable").astype(np.uint32)
+    # argsort needs 16 bytes a pixel, so a large region is sorted in parts, and each is dealt out to its levels.
+    order, next_free = np.empty(flat.size, np.uint32), np.append(0, at_most[:-1])
+    for part in parallel.spans(flat.size, _SORTED_AT_ONCE // 2):
+        counts, own_order = histogram.count_block(flat[part], len(at_most)), np.argsort(flat[part], kind="stable")
+        next_free += counts
+        order[np.repeat(next_free - np.cumsum(counts), counts) + np.arange(len(own_order))] = own_order + part.start
+    return order
 
 
 def _count_rounded_off(order: Array, pitch: int, prefix: Array, words: int, patch: Patch) -> Array:
@@ -132,12 +143,14 @@ def _count_rounded_off(order: Array, pitch: int, prefix: Array, words: int, patc
     return counts
 
 
-def window_sums(region: Array, patch: Patch) -> Array:
-    """The sum over each window, for every trailing index. Overwrites `region`."""
+def count_flags(flags: Array, patch: Patch) -> Array:
+    """How many pixels of each window are flagged."""
+    counts, area = flags, 1
     for starts, length in ((patch.tops, patch.height), (patch.lefts, patch.width)):
-        running = accumulate_rows(np.ascontiguousarray(region))
+        area *= length
+        running = accumulate_rows(counts.astype(np.min_scalar_type(area), order="C"))
         sums = running[starts + length - 1]
         moved = np.searchsorted(starts, 1)
         sums[moved:] -= running[starts[moved:] - 1]
-        region = sums.swapaxes(0, 1)
-    return region
+        counts = sums.T
+    return counts

@@ -14,6 +14,7 @@ Counter = Callable[[Array, Array, Patch], Array]
 # Measured crossovers, and the side beyond which counting needs too much time or memory.
 _COMPARING_AREA = {1: 700, 2: 2200}
 _LONGEST_SIDE = 1023
+_SHARES_AT_ONCE = 1 << 16
 
 
 def counter_for(plane: Array, down: Axis, across: Axis) -> Counter | None:
@@ -46,10 +47,11 @@ def map_by_rank(
         if goal is not None:
             counts[1] *= centres > 0
         if left_out is not None and left_out.any():
-            missing = ranks.window_sums(left_out.astype(counts.dtype), patch)
+            missing = ranks.count_flags(left_out, patch)
             counts -= np.minimum(counts, missing)
-            shares = counts.mean(axis=0) / np.maximum(area - missing, 1)
-            result[where] = tables.level_for_share(shares, levels, goal)
+            for rows in parallel.strips(missing.shape, _SHARES_AT_ONCE):
+                shares = counts[:, rows].mean(axis=0) / np.maximum(area - missing[rows], 1)
+                result[where][rows] = tables.level_for_share(shares, levels, goal)
         elif goal is None:
             result[where] = level_of_count.take(counts[0])
         else:
@@ -65,5 +67,5 @@ def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tup
     if counter is ranks.by_comparing:
         return 2 * parallel.STRIP_PIXELS // (across.size * plane.itemsize), across.size
     if counter is ranks.by_columns:
-        return max(384, down.length), 1400
-    return min(max(256, 3 * down.length // 2), 640), 500
+        return 384, 1400 if across.length < 512 else 700
+    return min(max(256, 3 * down.length // 2), 384), 500

@@ -70,6 +70,7 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
         (np.uint16, (200, 210), (255, 255), 1),
         (np.uint16, (400, 720), (401, 301), 1),
         (np.uint16, (250, 410), (40, 40), 3),
+        (np.uint16, (330, 340), (501, 501), 1),
         (np.uint16, (410, 90), (3, 801), 1),
         (np.uint16, (300, 700), (601, 5), 1),
         (np.uint16, (400, 410), (300, 300), 70),
