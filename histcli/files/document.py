@@ -88,5 +88,9 @@ class Document:
     def note(self, text: str, *, loses: str | None = None) -> None:
         if text not in self.notes:
             self.notes.append(text)
-        if loses and loses not in self.losses:
-            self.losses.append(loses)
+        if loses:
+            self.lose(loses)
+
+    def lose(self, what: str) -> None:
+        if what not in self.losses:
+            self.losses.append(what)

@@ -142,7 +142,7 @@ def with_tones(original: Page, enhanced: Page, document: Document) -> Page:
     """The enhanced page, less the metadata that described a colour model it no longer has."""
     if enhanced.bands == original.bands:
         return enhanced
-    document.losses.append("its colour")
+    document.lose("its colour")
     if original.metadata.icc:
         document.note("the colour ICC profile does not fit a gray image, and was dropped")
     storage = replace(original.storage, premultiplied=None, color_key=None, palette=False)

@@ -192,6 +192,11 @@ def test_gray_drops_a_description_of_colour_and_does_not_replace_its_source(cli)
     assert "would lose its colour" in cli("clahe in.tif --space gray --in-place", status=1).err
 
 
+def test_a_loss_on_every_page_is_named_once(cli):
+    tifffile.imwrite("in.tif", varied((3, 8, 9, 3)), photometric="rgb", metadata=None)
+    assert "would lose its colour;" in cli("clahe in.tif --space gray --in-place", status=1).err
+
+
 def test_space_gray_writes_gray(cli):
     cli(f"{IDENTITY} --space gray -o out.png", save("in.png", np.uint8([[[255, 0, 0], [0, 255, 0], [0, 0, 255]]])))
     assert load("out.png").tolist() == [[76, 150, 29]]
