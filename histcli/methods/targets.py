@@ -128,6 +128,7 @@ class Reference:
     def __init__(self, pictures: Sequence[Picture]) -> None:
         self._pictures = pictures
         self._counted: dict[Request, Array] = {}
+        self._levels: dict[Request, int] = {}
 
     def weights(self, request: Request) -> Array:
         if request not in self._counted:
@@ -141,7 +142,10 @@ class Reference:
         picture = self._pictures[0]
         if picture.color.dtype.kind == "f" or picture.color.itemsize > 2:
             return []
-        own = _applicable_levels(picture, request) or picture.levels or 1 << 8 * picture.color.itemsize
+        if request not in self._levels:  # finding them can take a pass over the whole reference
+            declared = _applicable_levels(picture, request) or picture.levels
+            self._levels[request] = declared or 1 << 8 * picture.color.itemsize
+        own = self._levels[request]
         return [f"the reference's {own} levels were scaled to the image's {request.levels}"] * (own != request.levels)
 
 
