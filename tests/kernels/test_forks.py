@@ -84,6 +84,13 @@ def test_a_signal_ends_the_children_too(image, send, number):
     assert sorted(os.listdir()) == ["forked", "in.pgm"]
 
 
+def test_no_room_for_the_shared_plane_is_a_lack_of_memory(image):
+    too_large = "import mmap; real = mmap.mmap; mmap.mmap = lambda file, size: real(file, size << 40)"
+    done = process("local in.pgm -j 2", status=1, prefix=patched(too_large))
+    assert b"in.pgm: not enough memory; lower --jobs" in done.stderr
+    assert os.listdir() == ["in.pgm"]
+
+
 def test_one_job_and_the_python_functions_never_fork(image):
     call = "import histcli, numpy; histcli.local(numpy.eye(1100, dtype='uint8'))"
     process("local in.pgm -j 1", prefix=patched(IN_CHILD.format("") + call))
