@@ -1,6 +1,6 @@
 """The histograms of the windows of `ahe`'s blocks: one way for few bins, and one for many."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -15,6 +15,7 @@ _CACHED_BINS, _LONG_JOB_BINS = 1 << 18, 3 << 20
 _GROUP_COLUMNS = 512
 # The pixels that are counted at a time: into short histograms, and into long ones.
 _STRIP_PIXELS, _SCATTERED_PIXELS = 1 << 19, 1 << 16
+_BAND_PIXELS = 1 << 21
 
 Job = tuple[slice, slice]
 """Rows and columns of blocks."""
@@ -29,7 +30,8 @@ def jobs(bins: int, down: Axis, across: Axis) -> list[Job]:
         rows, columns = max(-(-down.blocks // 8), 2 * height + 1), max(_CACHED_BINS // bins, width)
     else:
         rounds = -(-down.blocks * bins // (_LONG_JOB_BINS * parallel.threads()))
-        rows, columns = max(-(-down.blocks // (rounds * parallel.threads())), height), across.blocks
+        share = -(-down.blocks // (rounds * parallel.threads()))
+        rows, columns = max(share, min(height, _LONG_JOB_BINS // bins)), across.blocks
     return list(product(parallel.even_spans(down.blocks, rows), parallel.even_spans(across.blocks, columns)))
 
 
@@ -90,23 +92,31 @@ def _differences(
     index: Array, valid: Array | None, bins: int, tops: Array, height: int, edges: Array
 ) -> Iterator[Array]:
     """For each top, the histograms of the columns that each window gains, less those that it loses."""
-
-    def gained_and_lost(plane: Array) -> Array:
-        rows = int(tops[0]), int(tops[-1]) + height
-        return np.concatenate([mirrored(plane, *rows, int(side[0]), int(side[-1])) for side in edges], axis=1)
-
-    band, counted, widths = gained_and_lost(index), None if valid is None else gained_and_lost(valid), np.diff(edges)
+    top, bottom, widths = int(tops[0]), int(tops[-1]) + height, np.diff(edges)
+    band, counted = _band(index, top, bottom, edges), None if valid is None else _band(valid, top, bottom, edges)
     differences = np.zeros((widths.shape[1], bins), np.uint32)
     starts = np.repeat(np.tile(np.arange(0, differences.size, bins), 2), widths.ravel())
     signs = np.repeat(np.array([1, -1]).astype(np.uint32), widths.sum(axis=1))
     signs = np.tile(signs, (max(1, _SCATTERED_PIXELS // max(1, len(signs))), 1))
-    for changes in _descend(tops - tops[0], height, len(signs)):
+    for changes in _descend(tops - top, height, len(signs)):
         for change, rows in changes:
             weights = signs[: rows.stop - rows.start]
             if counted is not None:
-                weights = weights * counted[rows]
-            change.at(differences.ravel(), (band[rows] + starts).ravel(), weights.ravel())
+                weights = weights * counted(rows)
+            change.at(differences.ravel(), (band(rows) + starts).ravel(), weights.ravel())
         yield differences
+
+
+def _band(plane: Array, top: int, bottom: int, edges: Array) -> Callable[[slice], Array]:
+    """Gives rows of the gained and lost columns, side by side. A small band is gathered once, to save on calls."""
+    sides = edges[:, [0, -1]].tolist()
+
+    def gather(rows: slice) -> Array:
+        return np.concatenate([mirrored(plane, top + rows.start, top + rows.stop, *side) for side in sides], axis=1)
+
+    if (bottom - top) * sum(right - left for left, right in sides) > _BAND_PIXELS:
+        return gather
+    return gather(slice(0, bottom - top)).__getitem__
 
 
 def _starts(down: Axis, across: Axis, job: Job) -> tuple[Array, Array]:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -156,6 +158,22 @@ def test_long_histograms_are_exact_under_a_target(border):
     for y, x in np.random.default_rng(6).choice(np.argwhere(valid), 12):
         expected = twins.window_level(image, 65536, valid, y, x, (100, 100), 35, border == "inside", weights=weights)
         assert result[y, x] == expected
+
+
+@pytest.mark.parametrize(
+    ("shape", "window", "stride"), [((1500, 1500), (3001, 3001), 500), ((6000, 32), (32, 6000), 16)], ids=str
+)
+def test_long_histograms_take_little_memory_however_large_the_window(shape, window, stride):
+    image = np.random.default_rng(9).integers(0, 65536, shape, np.uint16)
+    valid = image % 9 > 0
+    tracemalloc.start()
+    with parallel.using(1):
+        result = histcli.ahe(image, window=window, stride=stride, mask=valid)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40e6
+    for y, x in np.random.default_rng(9).choice(np.argwhere(valid), 4):
+        assert result[y, x] == twins.window_level(image, 65536, valid, y, x, window, stride)
 
 
 def test_a_stride_as_wide_as_the_window_equalizes_each_block_alone():
