@@ -72,7 +72,10 @@ def vips() -> None:
 def paths() -> None:
     """Other paths on 12 MP gray, against the same command on plain 8-bit data"""
     _race("`ahe`, against `clahe`", "ahe gray.pgm -o out", "histcli clahe gray.pgm -o out", 2)
-    for command in ("equalize", "clahe", "ahe", "local", "local --window 63", "local --window 255"):
+    for command in (
+        *("equalize", "clahe", "ahe", "ahe --window 128", "ahe --window 256", "ahe --shape gaussian"),
+        *("ahe --window 384 --stride 8", "local", "local --window 63", "local --window 255"),
+    ):
         plain = f"{command} gray.pgm -o out"
         _race(f"`{command}`, 16-bit", f"{command} deep.pgm -o out", f"histcli {plain}", 3)
         _race(f"`{command}`, masked", f"{plain} --mask mask.png", f"histcli {plain}", 3)

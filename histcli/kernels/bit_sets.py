@@ -6,6 +6,7 @@ from histcli.kernels.arrays import Array, runs
 
 WORD = 64
 _LONGEST_STEP = 32
+_LOW_BITS = (np.uint64(1) << np.arange(WORD, dtype=np.uint64)) - np.uint64(1)
 
 
 class WindowSets:
@@ -37,6 +38,24 @@ class WindowSets:
         return moved
 
 
+class CellSets:
+    """The same for up to 127 windows. The positions between two of their edges form a cell, and are all alike."""
+
+    def __init__(self, length: int, starts: Array) -> None:
+        is_new = np.append(True, starts[1:] != starts[:-1])
+        distinct = starts[is_new]
+        edges = np.array(sorted({*distinct.tolist(), *(distinct + length).tolist()}))
+        self._first, self._last = (np.searchsorted(edges, edge) for edge in (distinct, distinct + length))
+        self.cell_of_position = np.repeat(np.arange(len(edges) - 1, dtype=np.uint16), np.diff(edges))
+        self.rows = np.cumsum(is_new, dtype=np.int32) - 1
+        """Each window's row in the table."""
+
+    def table(self, cells: Array) -> Array:
+        before = _below(cells, int(self._last[-1]) + 1)
+        sets: Array = before[self._last] ^ before[self._first]
+        return sets
+
+
 def divide(numbers: Array, divisor: int) -> tuple[Array, Array]:
     quotients = numbers // divisor  # vectorised, unlike np.divmod
     return quotients, numbers - quotients * divisor
@@ -63,7 +82,7 @@ class Cuts:
         # Every mask is a stretch of one of a few lines: full words, a partial word, empty words; or the reverse.
         lines = np.zeros((WORD, 2 * words), np.uint64)
         lines[:, :words] = ~np.uint64(0)
-        lines[:, words] = (np.uint64(1) << np.arange(WORD, dtype=np.uint64)) - np.uint64(1)
+        lines[:, words] = _LOW_BITS
         self._stretches = runs(np.concatenate([lines, ~lines]).ravel(), words)
         second, word, bit = np.indices((2, words, WORD), np.int32).reshape(3, -1)
         self.starts: Array = (second * WORD + bit) * 2 * words + words - word
@@ -76,4 +95,18 @@ class Cuts:
 
 def sizes(sets: Array) -> Array:
     counts: Array = np.einsum("sw->s", np.bitwise_count(sets).astype(np.uint16))
+    return counts
+
+
+def sizes_below(sets: Array, which: Array, places: Array) -> Array:
+    """How many members of sets[which] come before each place. A set has a multiple of four words."""
+    # Multiplied so, each of four bytes holds the sum of those before it, which leaves a quarter of the running sum.
+    quads = np.bitwise_count(sets.ravel()).view("<u4")
+    in_quad = (quads * np.uint32(0x01010100)).astype("<u4", copy=False)
+    running = np.zeros(len(quads) + 1, np.uint32)
+    np.cumsum((in_quad >> 24) + (quads >> 24), out=running[1:])
+    word = which * sets.shape[-1] + (places >> 6)
+    counts: Array = running.take(word >> 2)
+    counts -= running[:: sets.shape[-1] // 4].take(which)
+    counts += in_quad.view(np.uint8).take(word) + np.bitwise_count(sets.take(word) & _LOW_BITS.take(places & 63))
     return counts

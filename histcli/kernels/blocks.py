@@ -22,6 +22,7 @@ def map_blocks(
     paired = is_long and not (as_table or clip_limit) and down.length * across.length < _PAIRING_AREA
     if paired:
         bins += bins % 2
+    level_for = tables.level_finder(binning.levels, goal, plane.size)
 
     def map_job(result: Array, job: block_counts.Job) -> None:
         for block_row, blocks, counts in block_counts.count(index, valid, bins, down, across, job):
@@ -32,7 +33,7 @@ def map_blocks(
             area = np.maximum(np.rint(sums.totals.astype(np.float64)), 1)
             if as_table:
                 shares = (sums.running - (1 - whole_bin) * heights) / area[:, None]
-                table = tables.level_for_share(shares, binning.levels, goal).astype(plane.dtype)
+                table = level_for(shares).astype(plane.dtype)
             for strip in parallel.strips((rows.stop - rows.start, len(window_of_column))):
                 where = np.s_[rows.start + strip.start : rows.start + strip.stop, columns]
                 entry = index[where] + window_of_column * bins
@@ -43,7 +44,7 @@ def map_blocks(
                 if inside_bin is not None or whole_bin < 1:
                     fraction = whole_bin if inside_bin is None else inside_bin.take(plane[where])
                     reached = reached - (1 - fraction) * heights.take(entry)
-                result[where] = tables.level_for_share(reached / area[window_of_column], binning.levels, goal)
+                result[where] = level_for(reached / area[window_of_column])
 
     return forks.fill(plane.shape, plane.dtype, map_job, block_counts.jobs(bins, down, across))
 

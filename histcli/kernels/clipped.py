@@ -27,6 +27,7 @@ def map_pixels(
     index, bins = binning.index(plane), binning.bins
     inside_bin, whole_bin = binning.within_bin(midpoint=goal is not None)
     limit_share = min(clip_limit or bins, bins) / bins
+    level_for = tables.level_finder(binning.levels, goal, plane.size)
 
     def map_patch(result: Array, where: tuple[slice, slice]) -> None:
         patch = Patch.of(down, across, *where)
@@ -37,7 +38,7 @@ def map_pixels(
             below, own, total = _clipped_sums(counts, limit_share * area, own_bin, spare)
             fraction = whole_bin if inside_bin is None else inside_bin.take(plane[row, where[1]])
             shares = (below + fraction * own + (area - total) / bins * (own_bin + fraction)) / area
-            result[row, where[1]] = tables.level_for_share(shares, binning.levels, goal)
+            result[row, where[1]] = level_for(shares)
 
     # A job starts by counting a whole window, so it should go on for longer than a window or two.
     rows = parallel.even_spans(down.size, max(down.size // 8, 2 * down.length))

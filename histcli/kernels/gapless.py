@@ -13,13 +13,14 @@ def dither(plane: Array, counts: Array, goal: Array | None, seed: int) -> Array:
     """Give each pixel of level r a random place between C(r-1) and C(r), and map that place."""
     cumulative = np.cumsum(counts)
     result = np.empty_like(plane)
+    level_for = tables.level_finder(len(counts), goal, plane.size)
 
     def map_strip(rows: slice) -> None:
         strip = plane[rows]
         # Seeded by position, so the noise does not depend on which thread takes the strip.
         noise = np.random.default_rng([seed, rows.start]).random(strip.shape)
         place = cumulative[strip] - noise * counts[strip]
-        result[rows] = tables.level_for_share(place / cumulative[-1], len(counts), goal)
+        result[rows] = level_for(place / cumulative[-1])
 
     parallel.run(map_strip, parallel.strips(plane.shape))
     return result

@@ -1,4 +1,4 @@
-"""Three exact ways to count, for each pixel, the pixels of its window at or below a threshold.
+"""Four exact ways to count, for each pixel, the pixels of its window at or below a threshold.
 
 Each takes the region under a patch of windows and a stack of threshold planes, and returns a like stack.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from histcli.kernels import bit_sets, histogram, parallel
 from histcli.kernels.arrays import Array, accumulate_rows, runs
-from histcli.kernels.bit_sets import WORD, Cuts, WindowSets, divide
+from histcli.kernels.bit_sets import WORD, CellSets, Cuts, WindowSets, divide
 from histcli.kernels.windows import Patch
 
 # The entries of column histograms that are made, and that are summed, in one go: few calls, yet still in cache.
@@ -86,8 +86,7 @@ def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
     """
     words = region.size // (WORD * 2 * _CHUNKS) + 1
     half = WORD * words
-    at_most = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32)
-    order, prefix = _sort(region.ravel(), at_most), at_most.take(thresholds)
+    order, prefix = _prefixes(region, thresholds)
     halves = (prefix // half).astype(np.uint8)
     rounded_off = _count_rounded_off(order, region.shape[1], prefix, words, patch)
     chunk_of_pixel = np.empty(region.shape, np.uint8)
@@ -97,6 +96,30 @@ def by_sorting(region: Array, thresholds: Array, patch: Patch) -> Array:
     signs = 1 - 2 * (halves & 1).astype(counts.dtype)  # -1, by wrapping, where the prefix was rounded up
     counts += signs * rounded_off.astype(counts.dtype)
     return counts
+
+
+def by_intersecting(region: Array, thresholds: Array, patch: Patch) -> Array:
+    """Any depth, where many pixels share a window.
+
+    Each window is a bit set over the sorted region: that of its rows, and that of its columns, intersected.
+    """
+    order, prefix = _prefixes(region, thresholds)
+    down, across = CellSets(patch.height, patch.tops), CellSets(patch.width, patch.lefts)
+    cells = np.zeros((region.size // (4 * WORD) + 1) * 4 * WORD, np.uint16)
+    (down.cell_of_position[:, None] << 8 | across.cell_of_position).take(order, out=cells[: region.size], mode="clip")
+    in_rows, in_columns = down.table((cells >> 8).astype(np.uint8)), across.table(cells.astype(np.uint8))
+    counts = np.empty(thresholds.shape, np.uint32)
+    for some in parallel.even_spans(len(in_rows), _TABLE_WORDS // (2 * in_columns.size)):
+        rows = slice(*np.searchsorted(down.rows, [some.start, some.stop]))
+        window = (down.rows[rows, None] - some.start) * len(in_columns) + across.rows
+        counts[:, rows] = bit_sets.sizes_below(in_rows[some, None] & in_columns, window, prefix[:, rows])
+    return counts
+
+
+def _prefixes(region: Array, thresholds: Array) -> tuple[Array, Array]:
+    """The region's places in sorted order, and how many of them are at or below each threshold."""
+    at_most = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32)
+    return _sort(region.ravel(), at_most), at_most.take(thresholds)
 
 
 def _sort(flat: Array, at_most: Array) -> Array:

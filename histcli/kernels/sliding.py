@@ -7,6 +7,7 @@ import numpy as np
 
 from histcli.kernels import forks, parallel, ranks, tables
 from histcli.kernels.arrays import Array, level_type
+from histcli.kernels.block_counts import LONG_HISTOGRAM
 from histcli.kernels.windows import Axis, Patch
 
 Counter = Callable[[Array, Array, Patch], Array]
@@ -14,6 +15,7 @@ Counter = Callable[[Array, Array, Patch], Array]
 # Measured crossovers, and the side beyond which counting needs too much time or memory.
 _COMPARING_AREA = {1: 700, 2: 2200}
 _LONGEST_SIDE = 1023
+_INTERSECTING_STRIDE, _INTERSECTING_BLOCKS = 4, 48
 _SHARES_AT_ONCE = 1 << 16
 
 
@@ -21,9 +23,22 @@ def counter_for(plane: Array, down: Axis, across: Axis) -> Counter | None:
     """The fastest way to count in these windows, or None if they are too large for all."""
     if down.slides and across.slides and down.length * across.length <= _COMPARING_AREA[plane.itemsize]:
         return ranks.by_comparing
-    if max(down.length, across.length) > _LONGEST_SIDE:
+    side = max(down.length, across.length)
+    if side > _LONGEST_SIDE:
         return None
-    return ranks.by_columns if plane.itemsize == 1 else ranks.by_sorting
+    if plane.itemsize == 1:
+        return ranks.by_columns
+    stride = min(down.stride, across.stride)
+    few_windows = stride >= _INTERSECTING_STRIDE and side <= _INTERSECTING_BLOCKS * stride
+    return ranks.by_intersecting if few_windows else ranks.by_sorting
+
+
+def bins_per_rank(counter: Counter, down: Axis, across: Axis, bins: int) -> int:
+    """Ranking one pixel takes about as long as summing so many bins of the windows' histograms."""
+    side = max(down.length, across.length)
+    if counter is ranks.by_intersecting:
+        return max(32, side // 3)
+    return max(128, side) if bins >= LONG_HISTOGRAM else 128
 
 
 def map_by_rank(
@@ -35,6 +50,7 @@ def map_by_rank(
     # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
     level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(dtype)
     level_of_count = level_of_doubled[::2].copy()
+    level_for = tables.level_finder(levels, goal, 0 if valid is None else plane.size)
 
     def map_patch(result: Array, where: tuple[slice, slice]) -> None:
         patch, centres = Patch.of(down, across, *where), plane[where]
@@ -51,7 +67,7 @@ def map_by_rank(
             counts -= np.minimum(counts, missing)
             for rows in parallel.strips(missing.shape, _SHARES_AT_ONCE):
                 shares = counts[:, rows].mean(axis=0) / np.maximum(area - missing[rows], 1)
-                result[where][rows] = tables.level_for_share(shares, levels, goal)
+                result[where][rows] = level_for(shares)
         elif goal is None:
             result[where] = level_of_count.take(counts[0])
         else:
@@ -68,4 +84,7 @@ def _patch_size(counter: Counter, plane: Array, down: Axis, across: Axis) -> tup
         return 2 * parallel.STRIP_PIXELS // (across.size * plane.itemsize), across.size
     if counter is ranks.by_columns:
         return 384, 1400 if across.length < 512 else 700
+    if counter is ranks.by_intersecting:
+        height, width = (min(max(128, 24 * axis.stride), 384) for axis in (down, across))
+        return height, width
     return min(max(256, 3 * down.length // 2), 384), 500

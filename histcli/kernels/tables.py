@@ -1,10 +1,11 @@
 """From a histogram to a table of new levels: the arithmetic of the global methods."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from histcli.kernels.arrays import Array, round_half_up
+from histcli.kernels.arrays import Array, level_type, round_half_up
 
 # Shares that differ by less than this are equal: 0.1 + 0.2 must reach 0.3 in a file of probabilities.
 _SHARE_MARGIN = 1e-12
@@ -50,8 +51,12 @@ def cumulative_share(weights: Array) -> Array:
 
 def level_reaching(goal: Array, shares: Array) -> Array:
     """The smallest level whose cumulative share in `goal` reaches each share; never an empty level."""
-    wanted = np.clip(shares - _SHARE_MARGIN, np.finfo(np.float64).tiny, 1.0)
-    return np.searchsorted(goal, wanted)
+    return np.searchsorted(goal, _to_reach(shares))
+
+
+def _to_reach(shares: Array) -> Array:
+    wanted: Array = np.clip(shares - _SHARE_MARGIN, np.finfo(np.float64).tiny, 1.0)
+    return wanted
 
 
 def midpoint_share(counts: Array) -> Array:
@@ -75,6 +80,23 @@ def match(counts: Array, goal: Array, rule: str) -> Array:
 def level_for_share(shares: Array, levels: int, goal: Array | None) -> Array:
     """Where a cumulative share lands: equalized, or matched to `goal`."""
     return round_half_up((levels - 1) * shares) if goal is None else level_reaching(goal, shares)
+
+
+def level_finder(levels: int, goal: Array | None, pixels: int) -> Callable[[Array], Array]:
+    """`level_for_share`, for as many shares as there are pixels: a table of first guesses spares most the search."""
+    steps = 4 << levels.bit_length()  # a power of two, so that scaling by it is exact
+    if goal is None or pixels < 2 * steps:
+        return lambda shares: level_for_share(shares, levels, goal)
+    guesses = np.searchsorted(goal, np.arange(steps + 1) / steps).astype(level_type(levels))
+
+    def find(shares: Array) -> Array:
+        wanted = _to_reach(shares)
+        found: Array = guesses.take((wanted * steps).astype(np.intp))
+        too_low = np.flatnonzero(goal.take(found) < wanted)
+        found.put(too_low, np.searchsorted(goal, wanted.take(too_low)))
+        return found
+
+    return find
 
 
 def rebin(weights: Array, levels: int) -> Array:

@@ -12,8 +12,7 @@ from histcli.methods.settings import Adaptive, Ahe, Clahe, Local
 _MAX_TILE_BINS = 1 << 27
 _MAX_ROW_BINS = 1 << 25
 _MAX_WINDOW_BINS = 1 << 30
-# Ranking costs about as much for one pixel as a window's histogram does for this many bins.
-_BINS_PER_RANK = 128
+_MAX_PIXEL_BINS = 128
 
 
 def adapt(
@@ -39,10 +38,11 @@ def adapt(
         work = down.blocks * across.blocks * bins.bins
         ranked = histogram.look_up(bins.bin_of, levels) if bins.bins <= 256 < bins.levels else levels
         counter = sliding.counter_for(ranked, down, across)
-        if counter and (down.slides or work > _BINS_PER_RANK * levels.size):
+        if counter and (down.slides or work > sliding.bins_per_rank(counter, down, across, bins.bins) * levels.size):
             return sliding.map_by_rank(ranked, valid, plane.scale.levels, down, across, counter, goal)
         too_wide = _row_bins(across, bins.bins) > _MAX_ROW_BINS
-        if bins.bins > 256 and (too_wide or work > max(_MAX_WINDOW_BINS, _BINS_PER_RANK * levels.size)):
+        too_slow = work > max(_MAX_WINDOW_BINS, _MAX_PIXEL_BINS * levels.size)
+        if not counter and bins.bins > 256 and (too_wide or too_slow):
             bins = _binning(method, plane)
             notes.append(f"the window is too large for exact ranks at this depth: interpolated in {bins.bins} bins")
     if _row_bins(across, bins.bins) > _MAX_ROW_BINS or (

@@ -47,7 +47,7 @@ def test_ahe_equals_its_twin(plane, width, height, inside, clip_limit, data):
     np.testing.assert_array_equal(result, expected)
 
 
-@pytest.mark.parametrize("counter", [ranks.by_comparing, ranks.by_columns, ranks.by_sorting])
+@pytest.mark.parametrize("counter", [ranks.by_comparing, ranks.by_columns, ranks.by_sorting, ranks.by_intersecting])
 @given(plane=strategies.planes(depths=(8, 256)), width=odd, height=odd, data=st.data())
 def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, data):
     image, levels, valid = plane
@@ -78,6 +78,9 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
         (np.uint16, (400, 410), (300, 300), 70),
         (np.uint16, (400, 1410), (300, 300), 280),
         (np.uint16, (200, 2600), (90, 90), 40),
+        (np.uint16, (200, 2600), (120, 120), 60),
+        (np.uint16, (300, 310), (192, 190), 4),
+        (np.uint16, (420, 450), (760, 700), 16),
     ],
 )
 @pytest.mark.parametrize("masked", [False, True])
@@ -103,6 +106,38 @@ def test_sorting_counts_every_pixel_as_comparing_does(shape, window, top):
         for counter in (ranks.by_sorting, ranks.by_comparing)
     )
     np.testing.assert_array_equal(by_sorting, by_comparing)
+
+
+@pytest.mark.parametrize("top", [2, 65535])
+@pytest.mark.parametrize("inside", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "window", "stride"),
+    [((260, 255), (191, 150), 4), ((300, 290), (33, 64), 5), ((400, 90), (7, 300), 7), ((16, 16), (16, 16), 16)],
+)
+def test_intersecting_counts_every_pixel_as_sorting_does(shape, window, stride, inside, top):
+    """The last region fills its words exactly, so the brightest pixel's prefix ends beyond them."""
+    rng = np.random.default_rng(10)
+    valid = rng.random(shape) < 0.9
+    image = rng.integers(0, top, shape, np.uint16, endpoint=True) * valid
+    axes = Axis(shape[0], window[1], stride, inside), Axis(shape[1], window[0], stride, inside)
+    goal = np.cumsum([1, 3] * 32768) / 131072
+    for mask, target in ((None, None), (valid, goal)):
+        by_intersecting, by_sorting = (
+            sliding.map_by_rank(image, mask, 65536, *axes, counter, target)
+            for counter in (ranks.by_intersecting, ranks.by_sorting)
+        )
+        np.testing.assert_array_equal(by_intersecting, by_sorting)
+
+
+@pytest.mark.parametrize(("stride", "clip_limit"), [(1, 0), (1, 3), (3, 0), (3, 3), (9, 0)])
+def test_a_target_is_matched_beside_windows_in_which_nothing_counts(stride, clip_limit):
+    rng = np.random.default_rng(11)
+    image, valid = rng.integers(0, 256, (70, 80), np.uint8), np.ones((70, 80), bool)
+    valid[10:50, 20:60] = False
+    weights = rng.integers(0, 3, 256).tolist()
+    result = histcli.ahe(image, window=9, stride=stride, clip_limit=clip_limit, mask=valid, histogram=weights)
+    for y, x in rng.choice(np.argwhere(valid), 60):
+        assert result[y, x] == twins.window_level(image, 256, valid, y, x, (9, 9), stride, False, clip_limit, weights)
 
 
 def test_ranking_leaves_numpys_buffer_size_as_it_was():

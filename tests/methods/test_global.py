@@ -72,6 +72,16 @@ def test_match_equals_its_twin(plane, rule, as_probabilities, data):
     np.testing.assert_array_equal(result, np.where(valid, table[image], image))
 
 
+@given(st.sampled_from([2, 40, 256, 4096]).flatmap(strategies.weights), st.sampled_from([0, 1e-9, 1e9]))
+def test_guessing_finds_the_level_that_searching_does(weights, spike):
+    """A spike crowds the other levels into a few guesses. The shares lie on and beside each level's own."""
+    goal = tables.cumulative_share(np.array([*weights[:-1], weights[-1] * (spike or 1)]))
+    edges = np.concatenate([goal, np.arange(1025) / 1024])
+    shares = edges + np.array([-1e-9, -1e-12, 0, 1e-12, 2e-12, 1e-9])[:, None]
+    find = tables.level_finder(len(goal), goal, pixels=10**7)
+    np.testing.assert_array_equal(find(shares.T), tables.level_for_share(shares.T, len(goal), goal))
+
+
 @given(strategies.planes())
 def test_an_image_matched_to_itself_is_unchanged(plane):
     np.testing.assert_array_equal(histcli.match(plane[0], reference=plane[0]), plane[0])
