@@ -32,7 +32,7 @@ def map_tiles(
         inside_bin = inside_bin.astype(np.float32)
     band_of_row, row_weights = down.neighbours()
     band_edges = np.searchsorted(band_of_row, np.arange(down.count + 2)).tolist()
-    blender = _Blender(across, binning.bins)
+    blender = _Blender(across, binning.bins, int(np.diff(band_edges).max()))
 
     def map_bands(bands: slice) -> None:
         """A band is the rows between two rows of tile centres."""
@@ -73,12 +73,12 @@ def map_tiles(
 class _Blender:
     """Blends the tables of an upper and a lower row of tiles for a strip of pixels."""
 
-    def __init__(self, across: TileAxis, bins: int) -> None:
+    def __init__(self, across: TileAxis, bins: int, tallest_band: int) -> None:
         self.cell_of_column, self.column_weights = across.neighbours()
         cells = np.arange(across.count + 1)
         self.left, self.right = np.maximum(cells - 1, 0), np.minimum(cells, across.count - 1)
         self.bins, self.row_entries = bins, len(cells) * bins
-        self.strip_rows = max(1, parallel.STRIP_PIXELS // across.size)
+        self.strip_rows = max(1, min(parallel.STRIP_PIXELS // across.size, tallest_band))
         self.tables_per_row = self.row_entries <= 2 * across.size
         # (a + bi)(1 - wi) has the real part a + wb: one contiguous multiply does the horizontal blend.
         self.mixer = (1 - 1j * self.column_weights).astype(np.complex64)
