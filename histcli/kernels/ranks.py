@@ -128,7 +128,7 @@ def _sort(flat: Array, at_most: Array) -> Array:
         return np.argsort(flat, kind="stable").astype(np.uint32)
     # argsort needs 16 bytes a pixel, so a large region is sorted in parts, and each is dealt out to its levels.
     order, next_free = np.empty(flat.size, np.uint32), np.append(0, at_most[:-1])
-    for part in parallel.spans(flat.size, _SORTED_AT_ONCE // 2):
+    for part in parallel.spans(flat.size, _SORTED_AT_ONCE // 4):
         counts, own_order = histogram.count_block(flat[part], len(at_most)), np.argsort(flat[part], kind="stable")
         next_free += counts
         order[np.repeat(next_free - np.cumsum(counts), counts) + np.arange(len(own_order))] = own_order + part.start

@@ -48,7 +48,9 @@ def map_by_rank(
     dtype = level_type(levels)
     area = down.length * across.length
     # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
-    level_of_doubled = tables.level_for_share(np.arange(2 * area + 1) / (2 * area), levels, goal).astype(dtype)
+    level_of_doubled = np.empty(2 * area + 1, dtype)
+    for part in parallel.spans(2 * area + 1, _SHARES_AT_ONCE):
+        level_of_doubled[part] = tables.level_for_share(np.arange(part.start, part.stop) / (2 * area), levels, goal)
     level_of_count = level_of_doubled[::2].copy()
     level_for = tables.level_finder(levels, goal, 0 if valid is None else plane.size)
 
