@@ -29,7 +29,7 @@ def _time(seconds: float) -> str:
 
 
 def _race(job: str, ours: str, theirs: str, target: float | None, program: str = "histcli") -> float:
-    mine, other = in_turns(f"{program} {ours}", theirs)
+    mine, other = in_turns(f"{program} {ours}", theirs, close=theirs.startswith("opencv"))
     ratio = mine.seconds / other.seconds
     _row(job, _time(mine.seconds), _time(other.seconds), ratio, target, f"{mine.megabytes:.0f} MB")
     return ratio

@@ -20,7 +20,9 @@ _PROGRAMS = {
     "opencv": [sys.executable, str(ROOT / "benchmarks" / "opencv_script.py")],
     "python": [sys.executable],
 }
-_MOST_TURNS, _FEWEST_TURNS, _SECONDS_EACH = 21, 5, 4
+_MOST_TURNS, _FEWEST_TURNS, _SECONDS_EACH = 41, 5, 4
+# Near its target, a ratio needs more turns for the verdict to be more than noise.
+_CLOSE_SECONDS_EACH = 30
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,11 @@ def _peak_with_children(pid: int) -> int:
     return peak
 
 
-def in_turns(*commands: str) -> list[Cost]:
+def in_turns(*commands: str, close: bool = False) -> list[Cost]:
     """Each command's median time and highest peak memory, after a watched warm-up."""
     warm_ups = [once(command, watched=True) for command in commands]
     slowest = max(cost.seconds for cost in warm_ups)
-    count = max(_FEWEST_TURNS, min(_MOST_TURNS, int(_SECONDS_EACH / slowest)))
+    count = max(_FEWEST_TURNS, min(_MOST_TURNS, int((_CLOSE_SECONDS_EACH if close else _SECONDS_EACH) / slowest)))
     turns = [[once(command) for command in commands] for _ in range(count)]
     return [
         Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in (warm_up, *costs)))
