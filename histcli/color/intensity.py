@@ -39,11 +39,13 @@ def merge(strip: Array, old: Array, new: Array, levels: int, offset: float, out:
 
     before, after = total.astype(real), wanted.astype(real)
     with np.errstate(divide="ignore", invalid="ignore"):  # fmin passes over the 0/0 of black and gray
-        gain = real(3 * (levels - 1)) - after
-        gain /= headroom.astype(real)
-        np.fmin(gain, after / before, out=gain)
-    lift = real(max(3 * offset, 1e-20))
-    np.fmin(gain, (after + lift) / (before + lift) if offset else real(3 * levels), out=gain)
+        gain, bound = real(3 * (levels - 1)) - after, headroom.astype(real)  # `bound` is reused, and so is in cache
+        gain /= bound
+        np.fmin(gain, np.divide(after, before, out=bound), out=gain)
+    if offset:
+        lift = real(3 * offset)
+        np.divide(after + lift, np.add(before, lift, out=bound), out=bound)
+    np.fmin(gain, bound if offset else real(3 * levels), out=gain)
 
     before *= gain
     after -= before

@@ -14,12 +14,16 @@ from histcli.kernels.arrays import Array
 from histcli.methods.picture import Picture, split_alpha
 
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+_SMALL_PIXELS = 1 << 20
 
 
 def to_array(image: Image.Image) -> Array:
     """(height, width, channels). Each channel is contiguous, which is how the kernels read fastest."""
     image.load()
     width, height = image.size
+    if image.mode == "RGB" and width * height <= _SMALL_PIXELS:  # it stays in cache, so strips would only add copies
+        bands = [np.frombuffer(image.tobytes("raw", band), np.uint8) for band in "RGB"]
+        return np.moveaxis(np.concatenate(bands).reshape(3, height, width), 0, 2)
     channels = len(image.getbands())
     dtype = np.asarray(image.crop((0, 0, 1, 1))).dtype.newbyteorder("=")
     planes = np.empty((channels, height, width), dtype)

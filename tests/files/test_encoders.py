@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from histcli.files import catalog, fit
+from histcli.files import catalog, fit, pillow
 from histcli.files.catalog import Encoding
 from histcli.files.document import Document, Page, Storage
 from histcli.kernels import parallel
@@ -57,3 +57,9 @@ def test_the_bytes_do_not_depend_on_the_threads(target):
         alone = encoded(PICTURES["noise"](), target)
     with parallel.using(3):
         assert encoded(PICTURES["noise"](), target) == alone
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (37, 501, 3), (1024, 1024, 3), (1025, 1024, 3)])
+def test_colour_comes_back_from_pillow_unchanged_whole_or_in_strips(shape):
+    pixels = noise(shape)
+    np.testing.assert_array_equal(pillow.to_array(Image.fromarray(pixels)), pixels, strict=True)
