@@ -119,19 +119,21 @@ def by_intersecting(region: Array, thresholds: Array, patch: Patch) -> Array:
 def _prefixes(region: Array, thresholds: Array) -> tuple[Array, Array]:
     """The region's places in sorted order, and how many of them are at or below each threshold."""
     at_most = np.cumsum(histogram.count_block(region, 1 << 8 * region.itemsize), dtype=np.uint32)
-    return _sort(region.ravel(), at_most), at_most.take(thresholds)
+    return _sort(region, at_most), at_most.take(thresholds)
 
 
-def _sort(flat: Array, at_most: Array) -> Array:
+def _sort(region: Array, at_most: Array) -> Array:
     """The pixels' places, from the darkest to the brightest. `at_most` is their cumulative histogram."""
-    if flat.size <= _SORTED_AT_ONCE:
-        return np.argsort(flat, kind="stable").astype(np.uint32)
+    if region.size <= _SORTED_AT_ONCE:
+        return np.argsort(region, axis=None, kind="stable").astype(np.uint32)
     # argsort needs 16 bytes a pixel, so a large region is sorted in parts, and each is dealt out to its levels.
-    order, next_free = np.empty(flat.size, np.uint32), np.append(0, at_most[:-1])
-    for part in parallel.spans(flat.size, _SORTED_AT_ONCE // 4):
-        counts, own_order = histogram.count_block(flat[part], len(at_most)), np.argsort(flat[part], kind="stable")
+    order, next_free = np.empty(region.size, np.uint32), np.append(0, at_most[:-1])
+    for rows in parallel.strips(region.shape, _SORTED_AT_ONCE // 4):
+        part = region[rows].ravel()
+        counts, places = histogram.count_block(part, len(at_most)), np.argsort(part, kind="stable")
         next_free += counts
-        order[np.repeat(next_free - np.cumsum(counts), counts) + np.arange(len(own_order))] = own_order + part.start
+        places += rows.start * region.shape[1]
+        order[np.repeat(next_free - np.cumsum(counts), counts) + np.arange(len(part))] = places
     return order
 
 
@@ -161,6 +163,7 @@ def _count_rounded_off(order: Array, pitch: int, prefix: Array, words: int, patc
             members &= in_rows.take(row_sets[some], axis=0)
             members &= in_columns.take(column_sets[some], axis=0)
             found[some] = bit_sets.sizes(members)
+        del in_rows, in_columns  # or they would be held while the next are built
     counts = np.empty(prefix.shape, np.uint16)
     counts.ravel()[queries] = found
     return counts

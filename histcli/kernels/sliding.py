@@ -47,11 +47,11 @@ def map_by_rank(
     """Equalize each pixel in its window, or match the window to `goal` by the midpoint rule."""
     dtype = level_type(levels)
     area = down.length * across.length
-    # Counts are doubled, so that the midpoint between "below" and "at most" is a whole number too.
-    level_of_doubled = np.empty(2 * area + 1, dtype)
-    for part in parallel.spans(2 * area + 1, _SHARES_AT_ONCE):
-        level_of_doubled[part] = tables.level_for_share(np.arange(part.start, part.stop) / (2 * area), levels, goal)
-    level_of_count = level_of_doubled[::2].copy()
+    # Matching adds the counts "below" and "at most", so that their midpoint is a whole number too.
+    most = area if goal is None else 2 * area
+    level_of_count = np.empty(most + 1, dtype)
+    for part in parallel.spans(most + 1, _SHARES_AT_ONCE):
+        level_of_count[part] = tables.level_for_share(np.arange(part.start, part.stop) / most, levels, goal)
     level_for = tables.level_finder(levels, goal, 0 if valid is None else plane.size)
 
     def map_patch(result: Array, where: tuple[slice, slice]) -> None:
@@ -70,10 +70,8 @@ def map_by_rank(
             for rows in parallel.strips(missing.shape, _SHARES_AT_ONCE):
                 shares = counts[:, rows].mean(axis=0) / np.maximum(area - missing[rows], 1)
                 result[where][rows] = level_for(shares)
-        elif goal is None:
-            result[where] = level_of_count.take(counts[0])
         else:
-            result[where] = level_of_doubled.take(counts.sum(axis=0, dtype=np.intp))
+            result[where] = level_of_count.take(counts[0] if goal is None else counts.sum(axis=0, dtype=np.intp))
 
     height, width = _patch_size(counter, plane, down, across)
     patches = product(parallel.spans(down.size, height), parallel.even_spans(across.size, width))
