@@ -45,7 +45,9 @@ def merge(strip: Array, old: Array, new: Array, levels: int, offset: float, out:
     if offset:
         lift = real(3 * offset)
         np.divide(after + lift, np.add(before, lift, out=bound), out=bound)
-    np.fmin(gain, bound if offset else real(3 * levels), out=gain)
+        np.fmin(gain, bound, out=gain)
+    else:
+        np.fmin(gain, real(3 * levels), out=gain)
 
     before *= gain
     after -= before

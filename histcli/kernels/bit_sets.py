@@ -42,12 +42,12 @@ class CellSets:
     """The same for up to 127 windows. The positions between two of their edges form a cell, and are all alike."""
 
     def __init__(self, length: int, starts: Array) -> None:
-        is_new = np.append(True, starts[1:] != starts[:-1])
-        distinct = starts[is_new]
+        distinct, rows = np.unique(starts, return_inverse=True)
+        # Not np.union1d, which imports numpy.ma.
         edges = np.array(sorted({*distinct.tolist(), *(distinct + length).tolist()}))
         self._first, self._last = (np.searchsorted(edges, edge) for edge in (distinct, distinct + length))
         self.cell_of_position = np.repeat(np.arange(len(edges) - 1, dtype=np.uint16), np.diff(edges))
-        self.rows = np.cumsum(is_new, dtype=np.int32) - 1
+        self.rows = rows.astype(np.int32)
         """Each window's row in the table."""
 
     def table(self, cells: Array) -> Array:
