@@ -7,16 +7,23 @@ of the same shape and dtype, and raises ValueError for an image or option that i
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from histcli.core import pipeline
+from histcli.core.channel_options import ChannelOptions
+from histcli.core.checks import Range
+from histcli.core.method import Method
+from histcli.core.picture import Picture
+from histcli.core.raster import Block
+from histcli.core.targets import Reference, Shape, Weights
+from histcli.core.validity import mask_of
 from histcli.errors import HistError, UsageError
-from histcli.methods import checks, pipeline, settings
-from histcli.methods.picture import Picture, join_alpha, mask_of, split_alpha
-from histcli.methods.settings import Ahe, Clahe, Curve, Equalize, Local, Match, Method, Pixels, Range, Stretch
-from histcli.methods.targets import Reference, Shape, Target, Weights
+from histcli.methods import Ahe, Clahe, Curve, Equalize, Local, Match, Stretch
+from histcli.methods.local import DEFAULT_WINDOW
 
 Size = int | tuple[int, int]
 
@@ -28,10 +35,10 @@ def stretch(
     percentiles: Range | None = None,
     out_range: Range | None = None,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -49,10 +56,10 @@ def equalize(
     method: str = Equalize.method,
     seed: int = Equalize.seed,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -73,10 +80,10 @@ def match(
     method: str = Match.method,
     seed: int = Match.seed,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -91,7 +98,7 @@ def match(
 def local(
     image: ArrayLike,
     *,
-    window: Size = Local.window[0],
+    window: Size = DEFAULT_WINDOW,
     clip_limit: float = Local.clip_limit,
     range: str = Local.range,
     bins: int = Local.bins,
@@ -99,10 +106,10 @@ def local(
     histogram: ArrayLike | None = None,
     shape: str | None = None,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -127,10 +134,10 @@ def ahe(
     histogram: ArrayLike | None = None,
     shape: str | None = None,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -155,10 +162,10 @@ def clahe(
     histogram: ArrayLike | None = None,
     shape: str | None = None,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -179,10 +186,10 @@ def curve(
     exp: bool = False,
     gain: float = Curve.gain,
     levels: int | None = None,
-    space: str = Pixels.space,
+    space: str = ChannelOptions.space,
     channel: str | None = None,
-    saturation: str = Pixels.saturation,
-    strength: float = Pixels.strength,
+    saturation: str = ChannelOptions.saturation,
+    strength: float = ChannelOptions.strength,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
 ) -> NDArray[Any]:
@@ -199,15 +206,15 @@ def _run(kind: type[Method], options: dict[str, Any]) -> NDArray[Any]:
             raise ValueError(f"{name} is a Pillow image in mode {mode}; convert it to RGB first")
     image = np.asarray(options["image"])
     try:
-        method = settings.build(kind, {**options, "target": _target(options)})
+        method = kind.build(options | _targets(options))
         picture = _picture("image", image)
         mask = None if options["mask"] is None else mask_of(_picture("mask", np.asarray(options["mask"])))
-        color = pipeline.enhance(picture, method, settings.build(Pixels, options), mask).picture.color
+        block = pipeline.enhance(picture, method, method.channel_options(options), mask).picture.block
     except HistError as error:
         raise ValueError(re.sub(r"--([a-z][a-z-]*)", _keyword, str(error))) from None
-    if color.shape != picture.color.shape:  # space="gray" keeps the shape, in three equal channels
-        color = np.repeat(color, 3, axis=2)
-    result = join_alpha(color, picture.alpha).reshape(image.shape)
+    if block.info.channels != picture.channels:  # space="gray" keeps the shape, in three equal channels
+        block = Block(np.repeat(block.color, 3, axis=2), block.alpha)
+    result = block.with_alpha_last().reshape(image.shape)
     return result.astype(image.dtype, order="C", copy=np.may_share_memory(result, image))
 
 
@@ -219,16 +226,13 @@ def _picture(name: str, array: NDArray[Any]) -> Picture:
     if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "buif":
         found = f"{array.dtype} of shape {array.shape}"
         raise UsageError(f"{name} must be a non-empty H×W or H×W×C array of numbers, not {found}")
-    return Picture(*split_alpha(array.astype(array.dtype.newbyteorder("="), copy=False)))
+    return Picture(Block.of(array.astype(array.dtype.newbyteorder("="), copy=False)))
 
 
-def _target(options: dict[str, Any]) -> Target | None:
-    reference, histogram, shape = (options.get(name) for name in ("reference", "histogram", "shape"))
-    checks.at_most_one(
-        {"--reference": reference is not None, "--histogram": histogram is not None, "--shape": shape is not None}
-    )
-    if reference is not None:
-        return Reference([_picture("reference", np.asarray(reference))])
-    if histogram is not None:
-        return Weights.of(histogram)
-    return None if shape is None else Shape.parse(shape)
+def _targets(options: dict[str, Any]) -> dict[str, Any]:
+    readers: dict[str, Callable[[Any], object]] = {
+        "reference": lambda array: Reference([_picture("reference", np.asarray(array))]),
+        "histogram": Weights.of,
+        "shape": Shape.parse,
+    }
+    return {name: read(options[name]) for name, read in readers.items() if options.get(name) is not None}

@@ -1,7 +1,7 @@
 import shlex
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from histcli.cli.main import main
 from tests.support import Printed
@@ -12,6 +12,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=80,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure that runs the command takes many minutes
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")

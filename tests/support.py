@@ -41,16 +41,17 @@ def process(command, *more, status=0, prefix=COMMAND, **options):
     return done
 
 
-def on_terminal(command, *more, **environment):
+def on_terminal(command, *more, status=0, prefix=COMMAND, **environment):
     """All that the command prints on a pseudo-terminal."""
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm-256color", **environment}
-    arguments, printed = [*COMMAND, *shlex.split(command), *more], b""
-    with subprocess.Popen(arguments, stdin=theirs, stdout=theirs, stderr=theirs, env=environment):
+    arguments, printed = [*prefix, *shlex.split(command), *more], b""
+    with subprocess.Popen(arguments, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as run:
         os.close(theirs)
         with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
             while piece := terminal.read(65536):
                 printed += piece
+    assert run.returncode == status, printed
     return printed.decode()
 
 

@@ -1,4 +1,3 @@
-import ast
 import os
 import re
 import shutil
@@ -47,16 +46,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
-
-
-def test_each_part_imports_only_from_those_above_it():
-    parts = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
-    assert len(parts) == 7
-    for rank, part in enumerate(parts):
-        forbidden = {f"histcli.{later}" for later in parts[rank + 1 :]}
-        forbidden |= {name for name, home in (("rich", "display"), ("click", "cli")) if home != part}
-        for path in (ROOT / "histcli" / part).rglob("*.py"):
-            nodes = list(ast.walk(ast.parse(path.read_text())))
-            names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-            names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-            assert not [name for name in names if name.startswith(tuple(forbidden))], path

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import pytest
 
-from histcli.frozen import frozen
+from histcli.runtime.frozen import frozen
 
 
 @frozen

@@ -28,7 +28,7 @@ def equalize(image, levels, valid):
 
 def match_table(counts, weights, rule):
     top, total = len(counts) - 1, sum(counts)
-    goal = [half_up(Fraction(top * sum(weights[: z + 1]), sum(weights))) for z in range(top + 1)]
+    target_cdf = [half_up(Fraction(top * sum(weights[: z + 1]), sum(weights))) for z in range(top + 1)]
     table = []
     for level, count in enumerate(counts):
         running = sum(counts[: level + 1])
@@ -36,9 +36,9 @@ def match_table(counts, weights, rule):
         if rule == "midpoint":
             table.append(reaching(weights, Fraction(2 * running - count, 2 * total)))
         elif rule == "ceiling":
-            table.append(next(z for z, g in enumerate(goal) if g >= s))
+            table.append(next(z for z, g in enumerate(target_cdf) if g >= s))
         else:
-            table.append(min((abs(g - s), z) for z, g in enumerate(goal))[1])
+            table.append(min((abs(g - s), z) for z, g in enumerate(target_cdf))[1])
     return table
 
 

@@ -4,9 +4,15 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import BinaryIO
 
+from histcli.core import options
+from histcli.core.options import Options
 from histcli.errors import UsageError, describe
 from histcli.files import catalog, text
+from histcli.files.content import Content
+from histcli.runtime import spool
+from histcli.runtime.frozen import frozen
 
 STREAM = "-"
 
@@ -16,12 +22,17 @@ class Source:
     path: str
     name: str
     """Its path under an output folder."""
-    data: bytes | None = None
+    content: Content | None = None
     """The file itself, if it came from standard input."""
 
-    @property
-    def path_or_data(self) -> str | bytes:
-        return self.path if self.data is None else self.data
+    def open(self) -> Content:
+        return Content.open(self.path) if self.content is None else self.content
+
+
+@frozen
+class InputOptions(Options):
+    recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Where")
+    files_from: str | None = options.path("FILE|-", "More inputs, one a line or NUL-separated", section="Where")
 
 
 @dataclass
@@ -38,7 +49,8 @@ class Inputs:
         return bool(self.folders) or len(self.sources) > 1
 
 
-def gather(arguments: Sequence[str], files_from: str | None, recursive: bool, output: str | None = None) -> Inputs:
+def gather(arguments: Sequence[str], given: InputOptions, output: str | None = None) -> Inputs:
+    files_from, recursive = given.files_from, given.recursive
     if [*arguments, files_from].count(STREAM) > 1:
         raise UsageError("standard input can be read only once")
     if not arguments and files_from is None:
@@ -51,7 +63,8 @@ def gather(arguments: Sequence[str], files_from: str | None, recursive: bool, ou
     )
     for path in [*arguments, *listed]:
         if path == STREAM:
-            inputs.sources.append(Source(STREAM, "stdin", _standard_input("an image")))
+            with spool.beside(os.path.abspath(output) if output and output != STREAM else None):
+                inputs.sources.append(Source(STREAM, "stdin", Content.of_stream(_standard_input("an image"))))
         elif os.path.isdir(path):
             inputs.folders.append(path)
             seen = {identity(output)} - {identity(path)} if output else set()
@@ -78,15 +91,15 @@ def identity(path: str) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _standard_input(what: str) -> bytes:
+def _standard_input(what: str) -> BinaryIO:
     if sys.stdin is None or sys.stdin.isatty():
         raise UsageError(f"- reads {what} from standard input, but nothing is piped in")
-    return sys.stdin.buffer.read()
+    return sys.stdin.buffer
 
 
 def _read_list(path: str) -> list[str]:
     if path == STREAM:
-        return text.file_list(_standard_input("a list of files"))
+        return text.file_list(_standard_input("a list of files").read())
     try:
         with open(path, "rb") as file:
             return text.file_list(file.read())

@@ -1,29 +1,20 @@
 """How much memory there is for a batch, and how much a job will take."""
 
-import os
-import re
-from contextlib import suppress
-
-from histcli.files import reading
+from histcli.batch.plan import Job
+from histcli.files import catalog, reading
+from histcli.runtime import memory
 
 _PER_WORKER = 80 << 20
 _COPIES = 5
 SLOW_JOB = _PER_WORKER + (64 << 20)
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def needed(path: str) -> int:
-    return _PER_WORKER + _COPIES * (reading.decoded_size(path) if os.path.isfile(path) else 0)
+def needed(job: Job) -> int:
+    target = catalog.by_extension(job.destination or "")
+    return _PER_WORKER + _COPIES * reading.held_bytes(job.source.path, target is None or target.holds().streams)
 
 
 def budget() -> int | None:
-    """Three quarters of the free memory, or of a container's limit; None where that cannot be told."""
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError), open("/proc/meminfo") as file:
-        limits += [1024 * int(found) for found in re.findall(r"MemAvailable:\s*(\d+)", file.read())]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError), open(path) as file:
-            limits.append(int(file.read()))
-    return min(limits) * 3 // 4 if limits else None
+    """Three quarters of the free memory; None where that cannot be told."""
+    free = memory.available()
+    return None if free is None else free * 3 // 4

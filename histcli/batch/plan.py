@@ -2,22 +2,34 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from histcli.batch.inputs import STREAM, Inputs, Source, identity
+from histcli.core import checks, options
+from histcli.core.options import Options
 from histcli.errors import HistError, UsageError
 from histcli.files import catalog
-from histcli.frozen import frozen
-from histcli.methods import checks
+from histcli.runtime.frozen import frozen
+
+
+def force_option() -> Any:
+    return options.flag("Replace existing outputs", flags="-f --force", section="Where")
 
 
 @frozen
-class Where:
-    output: str | None = None
-    in_place: bool = False
-    force: bool = False
-    skip_existing: bool = False
-    format: str | None = None
+class OutputOptions(Options):
+    output: str | None = options.path(
+        "PATH", "File, folder or - (default NAME_COMMAND.EXT)", flags="-o --output", section="Where"
+    )
+    in_place: bool = options.flag("Replace the inputs", section="Where")
+    force: bool = force_option()
+    skip_existing: bool = options.flag("Leave inputs whose output exists", section="Where")
+    dry_run: bool = options.flag("Show the plan and write nothing", flags="-n --dry-run", section="Where")
+    format: str | None = options.text(
+        "EXT", "png, jpg, tif, webp... (default: as the input)", choices=catalog.USUAL_EXTENSIONS, section="Encoding"
+    )
 
     def __post_init__(self) -> None:
         checks.at_most_one({"-o": self.output is not None, "--in-place": self.in_place})
@@ -42,11 +54,13 @@ class Job:
     skipped: bool = False
 
 
-def plan(inputs: Inputs, where: Where, suffix: str, also_read: Iterable[str], also_written: Sequence[str]) -> list[Job]:
+def plan(
+    inputs: Inputs, where: OutputOptions, suffix: str, also_read: Iterable[str], also_written: Sequence[str]
+) -> list[Job]:
     """`suffix` marks a result that is written beside its input."""
     into_folder = _output_is_folder(inputs, where)
     jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
-    guard = Guard([source.path for source in inputs.sources if source.data is None], also_read)
+    guard = Guard([source.path for source in inputs.sources if source.content is None], also_read)
     for path in also_written:
         guard.claim_new(path, "--save-map", where.force or where.skip_existing)
     planned = []
@@ -108,7 +122,7 @@ def _checked_folder(folder: str) -> str:
     return os.path.realpath(folder)
 
 
-def _output_is_folder(inputs: Inputs, where: Where) -> bool:
+def _output_is_folder(inputs: Inputs, where: OutputOptions) -> bool:
     output = where.output
     if output is None:
         if inputs.folders and not where.in_place:
@@ -127,12 +141,12 @@ def _output_is_folder(inputs: Inputs, where: Where) -> bool:
     return inputs.several or (inputs.listed and not catalog.by_extension(output))
 
 
-def _job(source: Source, where: Where, suffix: str, into_folder: bool) -> Job:
+def _job(source: Source, where: OutputOptions, suffix: str, into_folder: bool) -> Job:
     if where.in_place:
-        if source.data is not None:
+        if source.content is not None:
             raise UsageError("--in-place needs a file, not standard input")
         return Job(source, source.path, where.extension)
-    if where.output == STREAM or (where.output is None and source.data is not None):
+    if where.output == STREAM or (where.output is None and source.content is not None):
         return Job(source, STREAM, where.extension)
     if where.output is not None and not into_folder:
         extension = catalog.extension_of(where.output)
@@ -145,22 +159,16 @@ def _job(source: Source, where: Where, suffix: str, into_folder: bool) -> Job:
     known = catalog.by_extension(name)
     if known is None:
         stem, extension = name, _extension_by_content(source)
-    elif not known.writable:
-        extension = ".png"
-    elif extension.lower() == ".mpo":
-        extension = ".jpg"
+    else:
+        extension = known.renamed.get(extension.lower(), extension) if known.writer else catalog.DEFAULT.extensions[0]
     if where.extension and where.extension != extension.lower():
         extension = where.extension
     return Job(source, stem + (f"_{suffix}" if where.output is None else "") + extension, where.extension)
 
 
 def _extension_by_content(source: Source) -> str:
-    head = source.data or b""
-    try:
-        if source.data is None and os.path.isfile(source.path):
-            with open(source.path, "rb") as file:
-                head = file.read(catalog.SIGNATURE_BYTES)
-        found = catalog.by_content(head[: catalog.SIGNATURE_BYTES])
-    except (OSError, HistError):  # reading it will fail, and say why
-        return ".png"
-    return found.extensions[0] if found.writable else ".png"
+    found = catalog.DEFAULT
+    if source.content is not None or os.path.isfile(source.path):
+        with suppress(OSError, HistError):  # reading it will fail, and say why
+            found = catalog.by_content(source.open())
+    return (found if found.writer else catalog.DEFAULT).extensions[0]

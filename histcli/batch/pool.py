@@ -1,6 +1,6 @@
 """Worker processes, each on a pipe of its own.
 
-The standard library's pools either hang or fail every pending job when one worker is killed. Here it is
+Python's own pools hang, or fail all pending jobs, when a worker is killed. Here it is
 known which job was lost, and only that one runs again.
 """
 
@@ -17,11 +17,12 @@ from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING
 
-from histcli.batch import heap, memory
+from histcli.batch import memory
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.files import atomic
-from histcli.frozen import frozen
+from histcli.runtime.frozen import frozen
+from histcli.runtime.process import keep_freed_memory
 
 if TYPE_CHECKING:
     from histcli.batch.tasks import Task
@@ -61,14 +62,14 @@ class Pool:
         if worker is not None and not wants_new and len(worker.orders) >= _QUEUED:
             return False
         if self._estimate[0] != ticket:
-            self._estimate = ticket, 0 if self._budget is None else memory.needed(job.source.path)
+            self._estimate = ticket, 0 if self._budget is None else memory.needed(job)
         needed = self._estimate[1]
         in_use = sum(max((order.bytes_needed for order in each.orders), default=0) for each in self._running)
         if self._budget is not None and in_use and in_use + needed > self._budget:
             return False
         if worker is None or wants_new:
             worker = self._start()
-        elif worker.orders and (needed > memory.SLOW_JOB or job.source.data):
+        elif worker.orders and (needed > memory.SLOW_JOB or job.source.content):
             return False  # it may as well go to whichever worker is free first
         self._send(worker, _Order(ticket, job, staging, needed))
         return True
@@ -84,7 +85,7 @@ class Pool:
                 continue
             order = worker.orders.popleft()
             if order.retried:
-                outcome.remarks.append("its worker process died, so it was run again")
+                outcome.notes.add("remark", "its worker process died, so it was run again")
             finished.append((order.ticket, outcome))
         return finished
 
@@ -152,7 +153,7 @@ def _serve(pipe: Connection, inherited: list[Connection], task: Task, threads: i
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
     for other in inherited:  # held open here, they would hide the parent's death
         other.close()
-    heap.keep_freed_memory()
+    keep_freed_memory()
     recent: deque[str | None] = deque(maxlen=256)
     try:
         while True:

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Protocol
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
+from histcli.core import options
+from histcli.core.options import Options
 from histcli.files import atomic
-from histcli.frozen import frozen
-from histcli.kernels import parallel
+from histcli.runtime import parallel
+from histcli.runtime.frozen import frozen
 
 if TYPE_CHECKING:
     from histcli.batch.tasks import Task
@@ -39,9 +41,11 @@ class Executor(Protocol):
 
 
 @frozen
-class Work:
-    jobs: int | None = None
-    cluster: str | None = None
+class Parallelism(Options):
+    jobs: int | None = options.whole(
+        None, "N", "Cores to use (default: all that memory allows)", 1, 1024, flags="-j --jobs", section="Run"
+    )
+    cluster: str | None = options.text("ADDRESS", "Run on this Dask scheduler", section="Run")
 
 
 class _Here:
@@ -67,28 +71,32 @@ class _Here:
         self._waiting.clear()
 
 
-def _executor(task: Task, count: int, work: Work, progress: parallel.Progress | None) -> Executor:
-    if work.cluster and count:
+def _executor(task: Task, count: int, parallelism: Parallelism, progress: parallel.Progress | None) -> Executor:
+    if parallelism.cluster and count:
         from histcli.batch.cluster import Cluster
 
-        return Cluster(task, work.cluster)
-    cores = work.jobs or parallel.usable_cores()
+        return Cluster(task, parallelism.cluster)
+    cores = parallelism.jobs or parallel.usable_cores()
     if min(cores, count) <= 1:
         return _Here(task, cores, progress)
     from histcli.batch.pool import Pool
 
-    return Pool(task, min(cores, count), cores, watch_memory=work.jobs is None)
+    return Pool(task, min(cores, count), cores, watch_memory=parallelism.jobs is None)
 
 
 def run(
-    task: Task, jobs: Sequence[Job], work: Work, tick: Callable[[int], None], progress: parallel.Progress | None = None
+    task: Task,
+    jobs: Sequence[Job],
+    parallelism: Parallelism,
+    tick: Callable[[int], None],
+    progress: parallel.Progress | None = None,
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Close the generator to stop early. While waiting, `tick` gets the jobs done; `progress` follows one image."""
     staged: dict[int, str | None] = {}
     finished: dict[int, Outcome] = {}
     offered = 0
     try:
-        with closing(_executor(task, sum(not job.skipped for job in jobs), work, progress)) as executor:
+        with closing(_executor(task, sum(not job.skipped for job in jobs), parallelism, progress)) as executor:
             for turn, job in enumerate(jobs):
                 while turn not in finished:
                     while offered < min(len(jobs), turn + _LEAD * executor.workers):

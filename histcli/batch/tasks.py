@@ -1,30 +1,37 @@
 """The work done on one file. A task is sent to each worker once, and called for every job."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import BinaryIO
 
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
+from histcli.core import pipeline, split, survey
+from histcli.core.channel_options import ChannelOptions
+from histcli.core.method import Method
+from histcli.core.notes import Note
+from histcli.core.picture import Picture
+from histcli.core.raster import Raster
+from histcli.core.scale import Scale, pooled
+from histcli.core.tally import Measure, Tally
+from histcli.core.validity import Masked
 from histcli.errors import HistError, UsageError
-from histcli.files import atomic, catalog, exif, fit, reading
-from histcli.files.catalog import Encoding, Format
-from histcli.files.document import Document
-from histcli.frozen import frozen
-from histcli.kernels import parallel
-from histcli.kernels.arrays import Array
-from histcli.methods import pipeline, planes, survey
-from histcli.methods.scale import Scale, pooled
-from histcli.methods.settings import Method, Pixels
-from histcli.methods.targets import Request
+from histcli.files import atomic, catalog, convert, reading
+from histcli.files.content import Content
+from histcli.files.document import Document, Page
+from histcli.files.format import Encoding, Format
+from histcli.runtime import parallel, spool
+from histcli.runtime.frozen import frozen
 
 
 @frozen
 class Task:
-    pixels: Pixels
-    mask: Array | None
-    max_pixels: int
+    options: ChannelOptions
+    mask: Callable[[], Raster] | None
+    """It is called for each job, since a large mask is read from its file each time."""
+    max_pixels: int | None
 
     def __call__(
         self, job: Job, staging: str | None, threads: int, progress: parallel.Progress | None = None
@@ -32,12 +39,14 @@ class Task:
         """Never raises for a bad file. An output is left at `staging`, for the caller to rename."""
         reading.quiet_codecs()
         try:
-            with parallel.using(threads, progress):
-                return self._work(reading.read(job.source.path_or_data, self.max_pixels), job, staging)
+            with parallel.using(threads, progress), spool.beside(staging):
+                content = job.source.open()
+                document = reading.read(content, self.max_pixels)
+                return self._work(document, catalog.by_content(content), self.mask and self.mask(), job, staging)
         except Exception as error:
             return Outcome.failure(error)
 
-    def _work(self, document: Document, job: Job, staging: str | None) -> Outcome:
+    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         raise NotImplementedError
 
 
@@ -46,62 +55,91 @@ class Enhance(Task):
     method: Method
     encoding: Encoding
     in_place: bool = False
-    measure: pipeline.Measure = None
-    keep_tables: bool = False
+    measure: Measure = None
+    explain: bool = False
 
-    def _work(self, document: Document, job: Job, staging: str | None) -> Outcome:
+    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         assert job.destination is not None
-        if self.keep_tables and len(document.pages) > 1:
+        if self.explain and len(document.pages) > 1:
             raise UsageError(f"its {len(document.pages)} pages each get a table; add --shared for one table")
-        target = self._format(document, job)
-        outcome = self._enhance_pages(document)
-        named = job.extension or catalog.extension_of(job.destination)
-        if job.extension is None and target is catalog.PNM and document.format is target:
-            named = ""  # the content decides between PGM and PPM, as it did for the input
-        pieces = fit.encode(document, target, replace(self.encoding, extension=named))
-        if self.in_place and document.losses:
-            raise HistError(f"--in-place would lose {' and '.join(document.losses)}; write a copy with -o")
-        for note in document.notes:
-            (outcome.remarks if note == exif.STALE_THUMBNAIL else outcome.changes).append(note)
-        if staging is None:
-            outcome.pieces = [bytes(piece) for piece in pieces]
-            return outcome
+        target = self._target(document, own, job)
+        keeps_variant = job.extension is None and target is own and own.keeps_its_variant
+        extension = "" if keeps_variant else job.extension or catalog.extension_of(job.destination)
+        encoding = replace(self.encoding, extension=extension)
+        conversion, pages = convert.Conversion(document, own, target, encoding), _EnhancedPages(self, document, mask)
+        self._refuse_losses(document)
+        document.change_pages(pages.enhance)
+        conversion.apply()
+
+        def write(file: BinaryIO) -> None:
+            assert target.writer is not None
+            target.writer().write(file, document, encoding)
+
         try:
-            atomic.stage(staging, pieces, durable=self.in_place)
+            if staging is None:
+                pages.outcome.content = Content.written_by(write, document.is_in_memory)
+            else:
+                atomic.stage(staging, write, durable=self.in_place)
         except OSError as error:
             return Outcome.failure(error, f"cannot write {job.destination}: ")
-        return outcome
+        self._refuse_losses(document)
+        return pages.finish()
 
-    def _enhance_pages(self, document: Document) -> Outcome:
-        """Each page is replaced as it is done, which frees the old one."""
-        outcome = Outcome(dtype=document.pages[0].color.dtype.name)
-        pages_by_note: dict[str, list[int]] = {}
-        for number, page in enumerate(document.pages):
-            result = pipeline.enhance(page, self.method, self.pixels, self.mask, measure=self.measure)
-            document.pages[number] = fit.with_tones(page, result.picture, document)
-            for note in result.notes:
-                pages_by_note.setdefault(note, []).append(number + 1)
-            if result.before and result.after:
-                outcome.before = pooled([outcome.before, result.before]) if outcome.before else result.before
-                outcome.after = pooled([outcome.after, result.after]) if outcome.after else result.after
-            if self.keep_tables:
-                outcome.workings = result.workings
-        for note, pages in pages_by_note.items():
-            which = f"page {pages[0]}: " if len(pages) == 1 else f"{len(pages)} pages: "
-            outcome.remarks.append(note if len(pages) == len(document.pages) else which + note)
-        return outcome
+    def _refuse_losses(self, document: Document) -> None:
+        if self.in_place and (losses := document.notes.texts("loss")):
+            raise HistError(f"--in-place would lose {' and '.join(losses)}; write a copy with -o")
 
-    def _format(self, document: Document, job: Job) -> Format:
-        own, named = document.format, catalog.by_extension(job.destination or "")
+    def _target(self, document: Document, own: Format, job: Job) -> Format:
+        named = catalog.by_extension(job.destination or "")
         if job.extension:
             target = catalog.for_writing(job.extension, "--format")
         else:
-            target = own if own.writable else named if named and named.writable else catalog.PNG
+            target = own if own.writer else named if named and named.writer else catalog.DEFAULT
         if self.in_place and (target is not own or not os.path.isfile(job.source.path)):
             raise HistError(f"--in-place would lose its format, {own.name}; write a copy with -o")
         if named and named is not target and job.destination != STREAM:
             document.note(f"it is a {own.name} file under a {named.name} name, and so is its result")
         return target
+
+
+class _EnhancedPages:
+    """Enhances each page when the writer comes to it, and gathers what there is to report."""
+
+    def __init__(self, task: Enhance, document: Document, mask: Raster | None) -> None:
+        self._task, self._mask, self._count = task, mask, len(document.pages)
+        self._noting, self.outcome = Document([], notes=document.notes), Outcome()
+        self._pages_by_note: dict[Note, list[int]] = {}
+        self._seen: set[int] = set()
+        self._uncounted: Tally | None = None
+
+    def enhance(self, number: int, page: Page) -> Page:
+        task, is_new = self._task, number not in self._seen
+        self._count_last()
+        measure, explain = task.measure if is_new else None, task.explain and is_new
+        result = pipeline.enhance(page, task.method, task.options, self._mask, measure=measure, explain=explain)
+        if is_new:
+            self._seen.add(number)
+            self.outcome.dtype = self.outcome.dtype or page.dtype.name
+            self.outcome.workings, self._uncounted = result.workings, result.tally
+            for note in result.notes:
+                self._pages_by_note.setdefault(note, []).append(number + 1)
+        if not result.picture.is_streamed:  # a streamed page is counted as it is written
+            self._count_last()
+        return convert.with_tones(page, result.picture, self._noting)
+
+    def _count_last(self) -> None:
+        if self._uncounted:
+            outcome, (before, after), self._uncounted = self.outcome, self._uncounted.histograms(), None
+            outcome.before = pooled([outcome.before, before]) if outcome.before else before
+            outcome.after = pooled([outcome.after, after]) if outcome.after else after
+
+    def finish(self) -> Outcome:
+        self._count_last()
+        for (kind, text), pages in self._pages_by_note.items():
+            which = f"page {pages[0]}: " if len(pages) == 1 else f"{len(pages)} pages: "
+            self.outcome.notes.add(kind, text if len(pages) == self._count else which + text)
+        self.outcome.notes += self._noting.notes
+        return self.outcome
 
 
 @frozen
@@ -110,18 +148,17 @@ class Count(Task):
 
     scales: Mapping[str, Scale] | None = None
 
-    def _work(self, document: Document, job: Job, staging: str | None) -> Outcome:
+    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         outcome = Outcome()
         for page in document.pages:
-            picture, valid = pipeline.prepare(page, self.pixels, self.mask)
-            for plane in planes.split(picture, valid, self.pixels, self.scales):
-                request, histogram = Request.of(plane, self.pixels), plane.histogram
+            for plane in split.planes(Masked(page, self.options, mask), self.options, self.scales):
+                channel, histogram = plane.channel, plane.histogram
                 for at, (known, total) in enumerate(outcome.planes):
-                    if known == request and (total.scale == histogram.scale or histogram.scale.continuous):
-                        outcome.planes[at] = request, pooled([total, histogram]) if histogram.total else total
+                    if known == channel and (total.scale == histogram.scale or histogram.scale.continuous):
+                        outcome.planes[at] = channel, pooled([total, histogram]) if histogram.total else total
                         break
                 else:
-                    outcome.planes += [(request, histogram)] if histogram.total else []
+                    outcome.planes += [(channel, histogram)] if histogram.total else []
         return outcome
 
 
@@ -130,15 +167,15 @@ class Survey(Task):
     every_channel: bool = True
     preview_side: int = 0
 
-    def _work(self, document: Document, job: Job, staging: str | None) -> Outcome:
+    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         spaces = ("rgb", "hsi", "ycbcr") if self.every_channel else ("hsi",)
         first = document.pages[0]
         outcome = Outcome(
-            channels=survey.histograms(document.pages, self.pixels, self.mask, spaces), size=first.displayed_size
+            channels=survey.histograms(document.pages, self.options, mask, spaces), size=first.displayed_size
         )
         if len(document.pages) > 1:
-            outcome.remarks.append(f"its {len(document.pages)} pages are counted together")
-        outcome.levels_given = self.pixels.levels is not None
+            outcome.notes.add("remark", f"its {len(document.pages)} pages are counted together")
+        outcome.levels_given = self.options.levels is not None
         if self.preview_side:
-            outcome.preview = fit.for_viewing(first, self.pixels.levels, self.preview_side)
+            outcome.preview = Picture(convert.for_viewing(first, self.options.levels, self.preview_side).raster)
         return outcome

@@ -1,5 +1,6 @@
 """Help pages in sections."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -7,14 +8,14 @@ import click
 from histcli.cli import mistakes
 
 
-class Option(click.Option):
-    def __init__(self, flags: str, help: str, section: str = "Method", **details: Any) -> None:
-        super().__init__(flags.split(), help=help, **details)
+class Flag(click.Option):
+    def __init__(self, flags: list[str], help: str, section: str, **details: Any) -> None:
+        super().__init__(flags, help=help, **details)
         self.section = section
 
 
 class Command(click.Command):
-    def __init__(self, name: str, help: str, examples: list[str], **details: Any) -> None:
+    def __init__(self, name: str, help: str, examples: Sequence[str], **details: Any) -> None:
         super().__init__(name, help=help, no_args_is_help=True, **details)
         self.examples = examples
 
@@ -33,7 +34,7 @@ class Command(click.Command):
                 formatter.write(f"  histcli {self.name} {example}\n")
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.params:
-            if isinstance(option, Option) and (record := option.get_help_record(ctx)):
+            if isinstance(option, Flag) and (record := option.get_help_record(ctx)):
                 sections.setdefault(option.section, []).append((record[0], option.help or ""))
         for name, rows in sections.items():
             with formatter.section(name):

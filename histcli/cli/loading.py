@@ -1,74 +1,85 @@
-"""From parsed options to settings, reading the files that they name. Each is read once per run."""
+"""Reads the files that options name. Each is opened once per run."""
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
 
+from histcli.cli.arguments import ReadOptions, Step
+from histcli.core import checks
+from histcli.core.channel_options import ChannelOptions
+from histcli.core.method import Method
+from histcli.core.picture import Picture
+from histcli.core.raster import Raster
+from histcli.core.targets import Reference, Shape
+from histcli.core.validity import mask_of
 from histcli.errors import HistError, UsageError, describe
-from histcli.files import catalog, reading
-from histcli.kernels.arrays import Array
-from histcli.methods import checks, settings
-from histcli.methods.picture import mask_of
-from histcli.methods.settings import Apply, Method, Pixels
-from histcli.methods.targets import Reference, Shape, Target
+from histcli.files import reading
+from histcli.files.content import Content
 
-Options = dict[str, Any]
 Loaded = TypeVar("Loaded")
-_FILE_OPTIONS = ("reference", "histogram", "mask", "map", "files_from")
 
 
-def files_read(options: Options) -> list[str]:
-    return [options[name] for name in _FILE_OPTIONS if options.get(name)]
-
-
-def max_pixels(options: Options) -> int:
-    return int(options.get("max_pixels") or catalog.DEFAULT_MAX_PIXELS)
-
-
-def _load(name: str, options: Options, read: Callable[[str], Loaded]) -> Loaded:
+def _load(name: str, path: str, read: Callable[[str], Loaded]) -> Loaded:
     reading.quiet_codecs()
     try:
-        return read(options[name])
+        return read(path)
     except (HistError, OSError) as error:
-        path, hint = options[name], ""
+        hint = ""
         if isinstance(error, FileNotFoundError) and (path == "-" or re.fullmatch(r"[\d.]+([ ,;]+[\d.]+)+", path)):
             hint = "; for standard input, use /dev/stdin" if path == "-" else "; put the weights in a file"
         raise UsageError(f"--{name} {path}: {describe(error)}{hint}") from None
 
 
-def mask(options: Options) -> Array | None:
-    if options.get("mask") is None:
+class _StreamedPages:
+    """Those of a large file. Unlike open pages, this can be sent to a worker."""
+
+    def __init__(self, content: Content, max_pixels: int | None) -> None:
+        self._content, self._max_pixels = content, max_pixels
+
+    def __iter__(self) -> Iterator[Picture]:
+        return iter(reading.read(self._content, self._max_pixels).pages)
+
+
+def _pictures(path: str, max_pixels: int | None) -> tuple[Iterable[Picture], int]:
+    content = Content.open(path)
+    document = reading.read(content, max_pixels)
+    return document.pages if document.is_in_memory else _StreamedPages(content, max_pixels), len(document.pages)
+
+
+def _first_as_mask(pictures: Iterable[Picture]) -> Raster:
+    return mask_of(next(iter(pictures)))
+
+
+def _held(mask: Raster) -> Raster:
+    return mask
+
+
+def mask(given: ReadOptions) -> Callable[[], Raster] | None:
+    if given.mask is None:
         return None
-    pages = _load("mask", options, lambda path: reading.read(path, max_pixels(options))).pages
-    if len(pages) > 1:
-        raise UsageError(f"--mask {options['mask']}: it has {len(pages)} pages; give one mask for all pages")
-    return mask_of(pages[0])
+    pictures, count = _load("mask", given.mask, partial(_pictures, max_pixels=given.max_pixels))
+    if count > 1:
+        raise UsageError(f"--mask {given.mask}: it has {count} pages; give one mask for all pages")
+    return partial(_held, _first_as_mask(pictures)) if isinstance(pictures, list) else partial(_first_as_mask, pictures)
 
 
-def method_and_pixels(kind: type[Method], options: Options) -> tuple[Method, Pixels]:
-    if kind is not Apply:
-        pixels = settings.build(Pixels, options)
-        return settings.build(kind, {**options, "target": _target(options)}), pixels
-    from histcli.files import map_file
-
-    maps = _load("map", options, map_file.read)
-    given = {name: options[name] for name in vars(maps.pixels) if options.get(name) is not None}
-    pixels = replace(maps.pixels, **given)
-    for name in ("space", "channel"):
-        if getattr(pixels, name) != (saved := getattr(maps.pixels, name)):
-            raise UsageError(
-                f"--{name} {options[name]} contradicts the map, which was made with {saved or 'none'}; leave it out"
-            )
-    return Apply(maps), pixels
-
-
-def _target(options: Options) -> Target | None:
-    checks.at_most_one({f"--{name}": options.get(name) is not None for name in ("reference", "histogram", "shape")})
-    if options.get("reference") is not None:
-        return Reference(_load("reference", options, lambda path: reading.read(path, max_pixels(options))).pages)
-    if options.get("histogram") is not None:
+def method(step: Step) -> tuple[Method, ChannelOptions]:
+    values = dict(step.method_values)
+    checks.at_most_one({f"--{name}": values.get(name) is not None for name in ("reference", "histogram", "shape")})
+    if (path := values.get("reference")) is not None:
+        values["reference"] = Reference(
+            _load("reference", path, partial(_pictures, max_pixels=step.reading.max_pixels))[0]
+        )
+    if (path := values.get("histogram")) is not None:
         from histcli.files import histogram_file
 
-        return _load("histogram", options, histogram_file.read)
-    return None if options.get("shape") is None else Shape.parse(options["shape"])
+        values["histogram"] = _load("histogram", path, histogram_file.read)
+    if (shape := values.get("shape")) is not None:
+        values["shape"] = Shape.parse(shape)
+    if (path := values.get("map")) is not None:
+        from histcli.files import map_file
+
+        values["map"] = _load("map", path, map_file.read)
+    found = step.kind.build(values)
+    return found, found.channel_options(step.channel_values)

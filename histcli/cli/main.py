@@ -1,13 +1,13 @@
 """The entry point: turns every ending into an exit status and at most one line."""
 
-import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
+
+from histcli.runtime import process
 
 INTERRUPTED = 130
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -57,16 +57,10 @@ def run() -> NoReturn:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # BLAS is never used, and its threads take time to start
-    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    process.start_quickly()
     try:
         status = main()
     except _Interrupted:
         _say("interrupted; finished files are whole, and --skip-existing resumes")
         status = INTERRUPTED
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError):
-            stream.flush()
-    if sys.gettrace() or sys.getprofile():  # coverage tools and profilers report on a normal exit
-        sys.exit(status)
-    os._exit(status)  # unloading NumPy and the rest would take a tenth of a short run
+    process.exit_quickly(status)

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import BinaryIO
 
 from histcli.batch import run
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
+from histcli.batch.run import Parallelism
 from histcli.batch.tasks import Task
-from histcli.cli.loading import Options
 from histcli.display.report import Report
 from histcli.errors import HistError, describe
 from histcli.files import atomic
-from histcli.files.document import Pieces
 
 
 def each_outcome(
-    label: str, task: Task, jobs: Sequence[Job], options: Options, report: Report, take: Callable[[Job, Outcome], None]
+    label: str,
+    task: Task,
+    jobs: Sequence[Job],
+    parallelism: Parallelism,
+    report: Report,
+    take: Callable[[Job, Outcome], None],
 ) -> None:
-    work = run.Work(options.get("jobs"), options.get("cluster"))
     with report.progress(label) as bar:
         within_image = bar.update if bar and len(jobs) == 1 else None
 
@@ -25,15 +29,15 @@ def each_outcome(
             if bar:
                 bar.update(done if len(jobs) > 1 else None)
 
-        with closing(run.run(task, jobs, work, tick, within_image)) as outcomes:
+        with closing(run.run(task, jobs, parallelism, tick, within_image)) as outcomes:
             for job, outcome in outcomes:
                 take(job, outcome)
                 if bar and len(jobs) > 1:
                     bar.update(None)
 
 
-def write(path: str, pieces: Pieces) -> None:
+def write(path: str, content: Callable[[BinaryIO], object]) -> None:
     try:
-        atomic.write(path, pieces)
+        atomic.write(path, content)
     except OSError as error:
         raise HistError(f"cannot write {path}: {describe(error)}") from None

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from histcli.frozen import frozen
+from histcli.core.diagnosis import Statistics
+from histcli.core.scale import Histogram
 from histcli.kernels.arrays import Array
-from histcli.methods.diagnosis import Statistics
-from histcli.methods.scale import Histogram
+from histcli.runtime.frozen import frozen
 
 # Bars count as towers when they stand this many times above all but a few of the others.
 _TOWER = 3.0

@@ -6,11 +6,11 @@ from itertools import groupby, zip_longest
 import numpy as np
 from rich.text import Text
 
+from histcli.core.diagnosis import statistics
+from histcli.core.scale import Histogram
 from histcli.display import palette
 from histcli.display.bars import Bars, View, bars_of, short
 from histcli.display.screen import Screen
-from histcli.methods.diagnosis import statistics
-from histcli.methods.scale import Histogram
 
 _BLOCKS, _ASCII_BLOCKS = " ▁▂▃▄▅▆▇█", " ...:::##"
 _FRAME, _ASCII_FRAME = list("│┤└─┬▲"), list("|++-+^")

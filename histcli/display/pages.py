@@ -7,10 +7,10 @@ from rich.text import Text
 
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
+from histcli.core import diagnosis, survey
 from histcli.display import charts, preview
 from histcli.display.bars import View
 from histcli.display.screen import Screen
-from histcli.methods import diagnosis, survey
 
 _STATUS_STYLES = {"ok": "green", "skipped": "dim", "failed": "bold red"}
 
@@ -30,7 +30,7 @@ def _fold(screen: Screen, parts: list[Text]) -> list[Text]:
 def enhanced(screen: Screen, job: Job, outcome: Outcome, with_charts: bool) -> list[Text]:
     lines = _fold(screen, _names(screen, job))
     if outcome.status == "skipped":
-        return _fold(screen, [*lines, Text("(dry run)" if outcome.remarks else "exists: skipped", "dim")])
+        return _fold(screen, [*lines, Text("(dry run)" if outcome.notes else "exists: skipped", "dim")])
     if with_charts and outcome.before and outcome.after:
         lines += charts.charts(screen, {"before": outcome.before, "after": outcome.after}, View(), 7)
     return lines
@@ -38,7 +38,7 @@ def enhanced(screen: Screen, job: Job, outcome: Outcome, with_charts: bool) -> l
 
 def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> list[Text]:
     width = 16 if screen.width >= 100 else 8
-    status = "planned" if outcome.status == "skipped" and outcome.remarks else outcome.status
+    status = "planned" if outcome.status == "skipped" and outcome.notes else outcome.status
     line = Text.assemble((status.ljust(8), _STATUS_STYLES[outcome.status]))
     if outcome.channels:
         main = survey.main_histogram(outcome.channels)

@@ -4,9 +4,9 @@ import numpy as np
 from PIL import Image
 from rich.text import Text
 
+from histcli.core.picture import Picture
 from histcli.display.screen import Screen
 from histcli.files import pillow
-from histcli.methods.picture import Picture
 
 _COLUMNS, _ROWS = 96, 24
 _SHADES = " .:-=+*#%@"

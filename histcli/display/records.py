@@ -6,13 +6,13 @@ import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from histcli.methods import diagnosis, survey
+from histcli.core import diagnosis, survey
 
 if TYPE_CHECKING:
     from histcli.batch.outcome import Outcome
     from histcli.batch.plan import Job
+    from histcli.core.scale import Histogram
     from histcli.display.bars import View
-    from histcli.methods.scale import Histogram
 
 
 def _line(record: dict[str, Any]) -> str:
@@ -30,7 +30,7 @@ def enhanced(job: Job, outcome: Outcome) -> str:
             "output": None if outcome.status == "failed" else job.destination,
             "status": outcome.status,
             "error": outcome.error,
-            "notes": outcome.notes,
+            "notes": outcome.note_texts,
             "before": _statistics(outcome.before),
             "after": _statistics(outcome.after),
         }

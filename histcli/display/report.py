@@ -14,25 +14,28 @@ from typing import TYPE_CHECKING, TextIO
 from histcli.batch.inputs import Inputs
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
+from histcli.core import options
+from histcli.core.options import Options
 from histcli.display import streams
 from histcli.display.progress import Bar
-from histcli.frozen import frozen
+from histcli.runtime.frozen import frozen
 
 if TYPE_CHECKING:
+    from histcli.core.tally import Measure
     from histcli.display.bars import View
     from histcli.display.screen import Screen
-    from histcli.methods.pipeline import Measure
-    from histcli.methods.settings import Method
 
 # In a batch, a note that many files share is printed this often, and then only counted.
 _REPEATS = 3
 
 
 @frozen
-class Style:
-    quiet: bool = False
-    json: bool = False
-    chart: bool | None = None
+class Style(Options):
+    quiet: bool = options.flag("Print only errors, and what a file did not keep", flags="-q --quiet", section="Run")
+    json: bool = options.flag("Print a line of JSON per input", section="Run")
+    chart: bool | None = options.flag(
+        "Draw charts (default: for a single input)", None, flags="--chart/--no-chart", section="Run"
+    )
     stdout_is_taken: bool = False
     """It carries an image, JSON or CSV."""
 
@@ -98,8 +101,8 @@ class Report:
         self._tally(job, outcome)
 
     def surveyed(self, job: Job, outcome: Outcome, view: View, csv: bool) -> None:
+        from histcli.core import survey
         from histcli.display import records
-        from histcli.methods import survey
 
         self._make_way()
         if self._style.json:
@@ -115,11 +118,11 @@ class Report:
                 self._screen.show(pages.surveyed(self._screen, job, outcome, view, self.draws))
         self._tally(job, outcome)
 
-    def explain(self, method: Method, outcome: Outcome, strength: float) -> None:
+    def explain(self, method_name: str, outcome: Outcome, strength: float) -> None:
         from histcli.display import explain
 
         for working in outcome.workings.values():
-            self._screen.show(explain.lines(self._screen, method, working))
+            self._screen.show(explain.lines(self._screen, method_name, working))
         if strength != 1:
             self._screen.show(self._screen.paragraph(f"--strength then gives r + {strength:g} × (new level - r)."))
 
@@ -136,8 +139,9 @@ class Report:
             self.failures.append((job.source.path, outcome))
             streams.message("error", f"{job.source.path}: {outcome.error}")
         elif outcome.status == "ok":
-            for text in outcome.notes:
-                self.note(job.source.path, text, always=text in outcome.changes)
+            changes = outcome.notes.texts("change")
+            for text in outcome.note_texts:
+                self.note(job.source.path, text, always=text in changes)
 
     def finish(self, *, dry_run: int | None = None) -> int:
         """Print the summary, and give the exit status. `dry_run` is the number of files that would be written."""

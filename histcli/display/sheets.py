@@ -6,13 +6,13 @@ from functools import cache
 
 from PIL import Image, ImageDraw, ImageFont
 
+from histcli.core.diagnosis import statistics
+from histcli.core.picture import Picture
+from histcli.core.scale import Histogram
 from histcli.display import palette, streams
 from histcli.display.bars import View, bars_of, short
 from histcli.files import pillow
-from histcli.frozen import frozen
-from histcli.methods.diagnosis import statistics
-from histcli.methods.picture import Picture
-from histcli.methods.scale import Histogram
+from histcli.runtime.frozen import frozen
 
 PANEL_SIDE = 568
 _INK, _FAINT, _GRID, _PAPER = "#22262e", "#6a7180", "#e4e7ec", "#ffffff"
@@ -64,7 +64,7 @@ def plot(title: str, histograms: Mapping[str, Histogram], view: View) -> Image.I
 def comparison(panels: Sequence[Panel]) -> Image.Image:
     """The first panel is the original."""
     across = len(panels) if len(panels) <= 3 else min(4, math.ceil(math.sqrt(len(panels))))
-    source_height, source_width = panels[0].picture.color.shape[:2]
+    source_height, source_width = panels[0].picture.info[:2]
     zoom = PANEL_SIDE / max(source_width, source_height)
     size = max(1, round(source_width * zoom)), max(1, round(source_height * zoom))
     chart_height = 110

@@ -2,8 +2,9 @@
 
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import suppress
+from typing import BinaryIO
 
 
 def staging_path(destination: str) -> str:
@@ -11,7 +12,7 @@ def staging_path(destination: str) -> str:
     return os.path.join(os.path.dirname(os.path.realpath(destination)), f".histcli-{os.urandom(8).hex()}.tmp")
 
 
-def stage(staging: str, pieces: Iterable[bytes | memoryview], *, durable: bool = False) -> None:
+def stage(staging: str, write: Callable[[BinaryIO], object], *, durable: bool = False) -> None:
     """`durable` waits for the disk, for a file that will replace the only copy of its source."""
     os.makedirs(os.path.dirname(staging), exist_ok=True)
     discard(staging)
@@ -20,7 +21,7 @@ def stage(staging: str, pieces: Iterable[bytes | memoryview], *, durable: bool =
             staging, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600 if durable else 0o666
         )
         with open(descriptor, "wb") as file:
-            file.writelines(pieces)
+            write(file)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
@@ -49,10 +50,10 @@ def discard(staging: str) -> None:
         os.unlink(staging)
 
 
-def write(destination: str, pieces: Iterable[bytes | memoryview]) -> None:
+def write(destination: str, content: Callable[[BinaryIO], object]) -> None:
     staging = staging_path(destination)
     try:
-        stage(staging, pieces)
+        stage(staging, content)
         commit(staging, destination)
     finally:
         discard(staging)

@@ -4,58 +4,81 @@ from dataclasses import replace
 
 import numpy as np
 
+from histcli.core import raster
+from histcli.core.checks import Range
+from histcli.core.raster import Block
+from histcli.core.scale import extremes, scale_of, to_unit
+from histcli.core.validity import nodata_sample
 from histcli.files.document import Document, Page
 from histcli.files.samples import opaque_value
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
-from histcli.methods.picture import nodata_sample
-from histcli.methods.scale import scale_of, to_unit
-from histcli.methods.settings import Range
 
 
-def with_common_limits(pages: list[Page]) -> list[Page]:
+def share_limits(document: Document) -> None:
     """A stack of floats gets one black and white, so that its pages stay comparable."""
-    dtype = pages[0].color.dtype
-    has_fixed_limits = dtype.itemsize <= 2 and dtype.kind != "f"
-    if len(pages) == 1 or has_fixed_limits or any(page.color.dtype != dtype for page in pages):
-        return pages
-    blacks, whites = zip(*map(_limits, pages), strict=True)
-    return [replace(page, limits=(min(blacks), max(whites))) for page in pages]
+    if len(document.pages) == 1:
+        return
+    found: list[Range] = []
+    dtype = None
+    for page in document.pages:
+        dtype = dtype or page.dtype
+        if page.dtype != dtype or (dtype.itemsize <= 2 and dtype.kind != "f"):
+            return
+        found.append(_limits(page))
+    blacks, whites = zip(*found, strict=True)
+    document.change_pages(lambda _, page: replace(page, limits=(min(blacks), max(whites))))
 
 
 def scaled(page: Page, bits: int, document: Document) -> Page:
-    dtype, top = page.color.dtype, (1 << bits) - 1
+    dtype, top = page.dtype, (1 << bits) - 1
     if dtype == level_type(top + 1) and page.levels in (None, top + 1):
         return replace(page, levels=None)
     black, white = limits = _limits(page)
     kind = f"{page.levels} levels" if page.levels else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
     document.note(f"its {kind} ({black:g} to {white:g}) were scaled to {bits} bits (0 to {top})")
-    color, alpha, nodata = _rescale(page.color, limits, top), page.alpha, page.nodata
-    if alpha is not None:
-        is_byte_alpha = dtype.itemsize > 2 and dtype.kind != "f" and alpha.max() <= 255  # as GDAL writes it
-        alpha = _rescale(alpha, (0, 255 if is_byte_alpha else opaque_value(page)), top)
-    missing = _missing(page)
-    if missing is not None and (nodata is not None or missing.any()):
+    opaque, nodata = _opaque(page), page.nodata
+    has_gaps = _can_miss(page) and (
+        nodata is not None or any(_missing(page, block).any() for block in raster.blocks(page.raster))
+    )
+    if has_gaps:
         nodata = top if nodata is not None and nodata >= white else 0
-        color[color == nodata] = abs(nodata - 1)
-        color[missing] = nodata
         document.note(f"samples without data are now {nodata}")
-    storage = replace(page.storage, premultiplied=None, color_key=None, palette=False, rescaled=True)
-    return replace(page, color=color, alpha=alpha, levels=None, limits=None, nodata=nodata, storage=storage)
+
+    def rescale(block: Block) -> Block:
+        color = _rescale(block.color, limits, top)
+        if has_gaps and nodata is not None:
+            color[color == nodata] = abs(nodata - 1)
+            color[_missing(page, block)] = nodata
+        return Block(color, None if block.alpha is None else _rescale(block.alpha, (0, opaque), top), block.mask)
+
+    options = page.encoder_options.for_new_samples(rescaled=True)
+    return replace(page.mapped(rescale), levels=None, limits=None, nodata=nodata, encoder_options=options)
 
 
-def _missing(page: Page) -> Array | None:
-    sample = nodata_sample(page.nodata, page.color.dtype)
-    if sample is None and page.color.dtype.kind != "f":
-        return None
-    missing: Array = ~np.isfinite(page.color)
-    return missing if sample is None else missing | (page.color == sample)
+def _opaque(page: Page) -> float:
+    """GDAL gives wide integers an alpha of 0 to 255."""
+    may_be_bytes = page.info.has_alpha and page.dtype.itemsize > 2 and page.dtype.kind != "f"
+    if may_be_bytes and all(block.parts[1].max() <= 255 for block in raster.blocks(page.raster)):
+        return 255
+    return opaque_value(page)
+
+
+def _can_miss(page: Page) -> bool:
+    return page.dtype.kind == "f" or nodata_sample(page.nodata, page.dtype) is not None
+
+
+def _missing(page: Page, block: Block) -> Array:
+    sample = nodata_sample(page.nodata, page.dtype)
+    missing: Array = ~np.isfinite(block.color)
+    return missing if sample is None else missing | (block.color == sample)
 
 
 def _limits(page: Page) -> Range:
-    if page.limits:
-        return page.limits
-    missing = _missing(page)
-    return scale_of(page.color, None if missing is None else ~missing, page.levels, None).limits
+    def find_extremes() -> Range:
+        blocks = raster.blocks(page.raster)
+        return extremes((block.color, ~_missing(page, block) if _can_miss(page) else None) for block in blocks)
+
+    return page.limits or scale_of(page.dtype, find_extremes, page.levels, None).limits
 
 
 def _rescale(samples: Array, limits: Range, top: int) -> Array:

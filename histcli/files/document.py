@@ -1,15 +1,16 @@
-"""A decoded file: its pages, their metadata, and how it was stored."""
+"""An image file in no particular format: its pages, their metadata, and how they were encoded."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, TypeVar
 
-from histcli.files.catalog import Format
-from histcli.frozen import frozen
-from histcli.kernels.arrays import Array
-from histcli.methods.picture import Picture
+from histcli.core.notes import Notes
+from histcli.core.picture import Picture
+from histcli.runtime import parallel
+from histcli.runtime.frozen import frozen
 
-Pieces = list[bytes | memoryview]
-"""An encoded file, in the order of writing."""
+Own = TypeVar("Own", bound="EncoderOptions")
+Buffers = list[bytes | memoryview]
 
 
 @frozen
@@ -34,63 +35,76 @@ class Metadata:
 
 
 @frozen
-class Storage:
-    """Choices of the source's encoder, made again when a page goes back to the same format."""
+class EncoderOptions:
+    """Choices of the source's encoder, made again when a page goes back to the same format. Each format has its own."""
 
-    lossless: bool = False
-    palette: bool = False
-    color_key: tuple[int, ...] | None = None
-    progressive: bool = False
-    subsampling: str = "4:4:4"
-    plain_text: bool = False
-    compression: int = 8
-    predictor: int = 1
-    byte_order: str = "<"
-    big: bool = False
-    planar: bool = False
-    tile: tuple[int, int] | None = None
-    """Width and height."""
-    min_is_white: bool = False
-    premultiplied: Array | None = None
-    """The colours as stored, if they were multiplied by alpha."""
-    samples: int = 0
-    """How many a TIFF had for each pixel."""
-    rescaled: bool = False
-    """The samples, and with them the nodata value, have another depth now."""
-    extra_samples: tuple[int, ...] = ()
-    """TIFF's kinds of the samples after the colour, alpha among them."""
-    rgb_bands: bool = False
-    """The first three of more bands are red, green and blue."""
+    def for_new_samples(self, *, rescaled: bool) -> Self:
+        """Without whatever depended on the old channels or, if `rescaled`, on the old depth."""
+        return self
+
+    def extras(self) -> list[str]:
+        """The names of the parts that another format would not get."""
+        return []
 
 
 @frozen
 class Page(Picture):
     metadata: Metadata = field(default_factory=Metadata)
-    storage: Storage = field(default_factory=Storage)
+    encoder_options: EncoderOptions = field(default_factory=EncoderOptions)
     duration: float | None = None
     """Milliseconds, in an animation."""
+
+    def options(self, kind: type[Own]) -> Own:
+        """Its encoder options if they are of that kind, and otherwise the defaults."""
+        return self.encoder_options if isinstance(self.encoder_options, kind) else kind()
+
+
+class LazyPages(Sequence[Page]):
+    """Pages that are made when they are asked for and not kept, so that a stack need not fit in memory."""
+
+    def __init__(self, count: int, make: Callable[[int], Page]) -> None:
+        self._numbers, self._make = range(count), make
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, number: int) -> Page:  # type: ignore[override]
+        return self._make(self._numbers[number])
+
+    def __iter__(self) -> Iterator[Page]:
+        return map(self._make, parallel.tracked(self._numbers))
 
 
 @dataclass
 class Document:
-    format: Format
-    pages: list[Page]
+    pages: Sequence[Page]
     loop: int | None = None
     """An animation's loop count as stored; 0 is for ever."""
-    notes: list[str] = field(default_factory=list)
-    losses: list[str] = field(default_factory=list)
-    """What the file holds that no output will: reasons not to replace it."""
+    notes: Notes = field(default_factory=Notes)
 
     @property
     def animated(self) -> bool:
-        return len(self.pages) > 1 and self.pages[-1].duration is not None
+        return isinstance(self.pages, list) and len(self.pages) > 1 and self.pages[-1].duration is not None
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """What the pages run along, and how far: t for frames, and n for any others."""
+        return {"t" if self.animated else "n": len(self.pages)}
+
+    @property
+    def is_in_memory(self) -> bool:
+        return isinstance(self.pages, list) and not any(page.is_streamed for page in self.pages)
+
+    def change_pages(self, change: Callable[[int, Page], Page]) -> None:
+        """A list is changed now, each new page freeing the old one. Lazy pages are changed as they are made."""
+        pages = self.pages
+        if isinstance(pages, list):
+            for number in parallel.tracked(range(len(pages))):
+                pages[number] = change(number, pages[number])
+        else:
+            self.pages = LazyPages(len(pages), lambda number: change(number, pages[number]))
 
     def note(self, text: str, *, loses: str | None = None) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.notes.add("change", text)
         if loses:
-            self.lose(loses)
-
-    def lose(self, what: str) -> None:
-        if what not in self.losses:
-            self.losses.append(what)
+            self.notes.add("loss", loses)

@@ -1,5 +1,6 @@
 """Edits EXIF blocks in place. Nothing moves, because maker notes point into the block by position."""
 
+import io
 import re
 import struct
 from contextlib import suppress
@@ -11,29 +12,30 @@ from histcli.files.document import Document, Metadata, Page
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
-STALE_THUMBNAIL = "the EXIF thumbnail would be stale, and was dropped"
 _THUMBNAIL_EXTENTS = ((513, 514), (273, 279))
 
 
-def settle(page: Page, document: Document) -> Page:
+def with_orientation(page: Page, document: Document) -> Page:
     """Take a decoded page's orientation from its EXIF, and drop the thumbnail, which will be stale."""
     if not page.metadata.exif:
         return page
-    block, turn = page.metadata.exif.removeprefix(PREFIX), page.orientation
+    block, orientation = page.metadata.exif.removeprefix(PREFIX), page.orientation
     with suppress(HistError):  # damaged EXIF is passed on as it is
         reader = ifd.Reader(block)
         offsets = reader.offsets()
         first = next(offsets, None)
         if first is not None:
-            turn = reader.layout.number(reader.directory(first, depth=0), ORIENTATION, 1)
+            orientation = reader.layout.number(reader.directory(first, depth=0), ORIENTATION, 1)
             if (second := next(offsets, None)) is not None:
                 block = _without_thumbnail(reader, first, second)
-                document.note(STALE_THUMBNAIL)
-    return replace(page, metadata=replace(page.metadata, exif=block), orientation=turn if 1 <= turn <= 8 else 1)
+                document.notes.add("remark", "the EXIF thumbnail would be stale, and was dropped")
+    return replace(
+        page, metadata=replace(page.metadata, exif=block), orientation=orientation if 1 <= orientation <= 8 else 1
+    )
 
 
 def _without_thumbnail(reader: ifd.Reader, first: int, second: int) -> bytes:
-    block, layout = bytearray(reader.data), reader.layout
+    block, layout = bytearray(reader.data[:]), reader.layout
     layout.pointer.pack_into(block, reader.entries(first)[1], 0)
     with suppress(HistError):
         tags = reader.directory(second, depth=0)
@@ -65,9 +67,10 @@ def upright(metadata: Metadata) -> Metadata:
 
 
 def block_of(directory: ifd.Directory, order: str) -> bytes:
-    writer = ifd.Writer(ifd.Layout(order), ifd.maker_note(directory, 16384))
-    return b"".join(writer.finish([directory]))
+    buffer = io.BytesIO()
+    ifd.Writer(buffer, ifd.Layout(order), ifd.maker_note(directory, 16384)).finish([directory])
+    return buffer.getvalue()
 
 
-def only_orientation(turn: int) -> bytes | None:
-    return None if turn == 1 else block_of({ORIENTATION: ifd.Layout().tag(ifd.SHORT, [turn])}, "<")
+def only_orientation(orientation: int) -> bytes | None:
+    return None if orientation == 1 else block_of({ORIENTATION: ifd.Layout().tag(ifd.SHORT, [orientation])}, "<")

@@ -5,10 +5,10 @@ import json
 import math
 import re
 
+from histcli.core.channel_options import MAX_LEVELS
+from histcli.core.targets import Weights
 from histcli.errors import HistError
 from histcli.files import text
-from histcli.methods.settings import MAX_LEVELS
-from histcli.methods.targets import Weights
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells."""

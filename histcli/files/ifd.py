@@ -5,13 +5,16 @@ pixels, for one), so the tags stay as bytes, in the file's own byte order.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, BinaryIO
 
 from histcli.errors import HistError
-from histcli.frozen import frozen
+from histcli.files.content import Bytes
+from histcli.runtime.frozen import frozen
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+_IFD, _IFD8 = 13, 18
 EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 34665, 34853, 40965, 37500
 _CODES = {
     1: "B",
@@ -41,6 +44,8 @@ class Tag:
     offset: int = 0
     """Where the data lay in its source."""
     directory: "Directory | None" = None
+    sub_directories: "tuple[Directory, ...]" = ()
+    """For writing: the directories that the tag lists."""
 
 
 Directory = dict[int, Tag]
@@ -57,17 +62,20 @@ class Layout:
             raise HistError("damaged: no TIFF header")
         return cls("<" if data[:2] == b"II" else ">", b"+" in data[2:4])
 
-    @property
+    @cached_property
     def pointer(self) -> struct.Struct:
         return struct.Struct(self.order + ("Q" if self.big else "I"))
 
-    @property
+    @cached_property
     def counter(self) -> struct.Struct:
         return struct.Struct(self.order + ("Q" if self.big else "H"))
 
-    @property
+    @cached_property
     def entry(self) -> struct.Struct:
         return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, (self.order, self.big)
 
     def header(self, first_directory: int) -> bytes:
         version = struct.pack(self.order + "HHH", 43, 8, 0) if self.big else struct.pack(self.order + "H", 42)
@@ -90,8 +98,8 @@ class Layout:
 
 
 class Reader:
-    def __init__(self, data: bytes) -> None:
-        self.data, self.layout = data, Layout.of(data)
+    def __init__(self, data: Bytes) -> None:
+        self.data, self.layout = data, Layout.of(data[:4])
         self.skipped: list[int] = []
         """Tags too damaged to read."""
         # Tags may share their data, so a small file could otherwise fill the memory with copies.
@@ -100,7 +108,7 @@ class Reader:
     def _unpack(self, form: struct.Struct, offset: int) -> tuple[Any, ...]:
         if offset + form.size > len(self.data):
             raise HistError("truncated: a directory lies beyond the end of the file")
-        return form.unpack_from(self.data, offset)
+        return form.unpack(self.data[offset : offset + form.size])
 
     def entries(self, offset: int) -> tuple[range, int]:
         """Where a directory's entries lie, and where its link to the next directory does."""
@@ -121,8 +129,10 @@ class Reader:
     def directory(self, offset: int, depth: int = 2) -> Directory:
         """The tags at an offset, with EXIF's own directories nested `depth` deep."""
         tags, entry, pointer = {}, self.layout.entry, self.layout.pointer
-        for position in self.entries(offset)[0]:
-            code, kind, count, field = entry.unpack_from(self.data, position)
+        positions, end = self.entries(offset)
+        for position, (code, kind, count, field) in zip(
+            positions, entry.iter_unpack(self.data[positions.start : end]), strict=True
+        ):
             size = _SIZES.get(kind, 0) * count
             start = position + entry.size - len(field) if size <= len(field) else pointer.unpack(field)[0]
             if kind not in _SIZES or start + size > len(self.data):
@@ -131,7 +141,7 @@ class Reader:
             self._allowance -= size + 64
             if self._allowance < 0:
                 raise HistError("damaged: its tags claim far more data than the file holds")
-            tags[code] = Tag(kind, self.data[start : start + size], start)
+            tags[code] = Tag(kind, field[:size] if size <= len(field) else self.data[start : start + size], start)
         for code in (EXIF, GPS, INTEROPERABILITY):
             if code in tags:
                 nested = self.layout.number(tags, code)
@@ -145,20 +155,20 @@ class Reader:
 
 
 class Writer:
-    """Lays out a file from the front: data first, then the directories that point to it."""
+    """Lays out a seekable file from the front. Data and directories can come in either order."""
 
-    def __init__(self, layout: Layout, pinned: Tag | None = None) -> None:
+    def __init__(self, file: BinaryIO, layout: Layout, pinned: Tag | None = None) -> None:
         """`pinned` keeps its offset if it can: most maker notes point into themselves by file position."""
-        self.layout = layout
-        self.pieces: list[bytes | memoryview] = [layout.header(0)]
-        self.size = len(self.pieces[0])
+        self._file, self.layout, self.size = file, layout, 0
+        """Until `finish`, the layout can still be changed for one with a shorter header."""
+        self.add(layout.header(0))
         self._pinned = pinned if pinned and pinned.offset >= self.size else None
         if self._pinned:
             self.add(bytes(self._pinned.offset - self.size))
             self.add(self._pinned.data)
 
     def add(self, piece: bytes | memoryview) -> int:
-        self.pieces.append(piece)
+        self._file.write(piece)
         self.size += len(piece)
         return self.size - len(piece)
 
@@ -166,26 +176,39 @@ class Writer:
         self.add(bytes(self.size % 2))
         return self.add(piece)
 
-    def _entries(self, directory: Directory) -> bytes:
+    def _overwrite(self, offset: int, piece: bytes) -> None:
+        self._file.seek(offset)
+        self._file.write(piece)
+        self._file.seek(self.size)
+
+    def _add_chain(self, directories: Sequence[Directory]) -> list[int]:
+        """The tables lie together, and the values that do not fit in them follow."""
+        layout = self.layout
+        sizes = (layout.counter.size + len(each) * layout.entry.size + layout.pointer.size for each in directories)
+        offsets = [self._add_aligned(bytes(size)) for size in sizes]
+        tables = [
+            self._table(directory) + layout.pointer.pack(following)
+            for directory, following in zip(directories, [*offsets[1:], 0], strict=True)
+        ]
+        self._overwrite(offsets[0], b"".join(tables))
+        return offsets
+
+    def _table(self, directory: Directory) -> bytes:
         layout = self.layout
         entries = [layout.counter.pack(len(directory))]
         for code, tag in sorted(directory.items()):
             if tag.directory is not None:
-                offset = self._add_aligned(self._entries(tag.directory) + layout.pointer.pack(0))
-                tag = layout.tag(LONG8 if layout.big else LONG, [offset])
+                tag = layout.tag(LONG8 if layout.big else LONG, self._add_chain([tag.directory]))
+            elif tag.sub_directories:
+                tag = layout.tag(_IFD8 if layout.big else _IFD, self._add_chain(tag.sub_directories))
             field = tag.data
             if len(field) > layout.pointer.size:
                 field = layout.pointer.pack(tag.offset if tag is self._pinned else self._add_aligned(field))
             entries.append(layout.entry.pack(code, tag.kind, len(tag.data) // _SIZES[tag.kind], field))
         return b"".join(entries)
 
-    def finish(self, directories: list[Directory]) -> list[bytes | memoryview]:
-        tables = [self._entries(directory) for directory in directories]
-        self.pieces[0] = self.layout.header(self._add_aligned(b""))
-        for number, table in enumerate(tables, 1):
-            following = self.size + len(table) + self.layout.pointer.size
-            self.add(table + self.layout.pointer.pack(following if number < len(tables) else 0))
-        return self.pieces
+    def finish(self, directories: Sequence[Directory]) -> None:
+        self._overwrite(0, self.layout.header(self._add_chain(directories)[0]))
 
 
 def maker_note(directory: Directory, within: int) -> Tag | None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from histcli.files.catalog import PixelBudget
-from histcli.files.document import Metadata, Page, Storage
-from histcli.kernels import parallel
+from histcli.core.picture import Picture
+from histcli.core.raster import Block
+from histcli.files.document import EncoderOptions, Metadata, Page
+from histcli.files.format import PixelBudget
 from histcli.kernels.arrays import Array
-from histcli.methods.picture import Picture, split_alpha
+from histcli.runtime import parallel
 
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _SMALL_PIXELS = 1 << 20
@@ -22,8 +23,8 @@ def to_array(image: Image.Image) -> Array:
     image.load()
     width, height = image.size
     if image.mode == "RGB" and width * height <= _SMALL_PIXELS:  # it stays in cache, so strips would only add copies
-        bands = [np.frombuffer(image.tobytes("raw", band), np.uint8) for band in "RGB"]
-        return np.moveaxis(np.concatenate(bands).reshape(3, height, width), 0, 2)
+        parts = [np.frombuffer(image.tobytes("raw", channel), np.uint8) for channel in "RGB"]
+        return np.moveaxis(np.concatenate(parts).reshape(3, height, width), 0, 2)
     channels = len(image.getbands())
     dtype = np.asarray(image.crop((0, 0, 1, 1))).dtype.newbyteorder("=")
     planes = np.empty((channels, height, width), dtype)
@@ -45,17 +46,25 @@ def to_array(image: Image.Image) -> Array:
 
 def to_image(picture: Picture, *, rgb: bool = False) -> Image.Image:
     """An 8-bit picture, or a 16-bit gray one."""
-    bands = [picture.color[..., band] for band in range(picture.bands)]
-    bands = bands * 3 if rgb and len(bands) == 1 else bands
-    planes = [Image.fromarray(np.ascontiguousarray(band)) for band in [*bands, picture.alpha] if band is not None]
-    return planes[0] if len(planes) == 1 else Image.merge(_MODES[len(planes)], planes)
+    planes = [picture.block.color[..., channel] for channel in range(picture.channels)]
+    planes = planes * 3 if rgb and len(planes) == 1 else planes
+    images = [
+        Image.fromarray(np.ascontiguousarray(channel))
+        for channel in [*planes, picture.block.alpha]
+        if channel is not None
+    ]
+    return images[0] if len(images) == 1 else Image.merge(_MODES[len(images)], images)
 
 
-def to_page(image: Image.Image, metadata: Metadata, storage: Storage, duration: float | None = None) -> Page:
+def to_page(
+    image: Image.Image, metadata: Metadata, options: EncoderOptions | None = None, duration: float | None = None
+) -> Page:
     """A page of an 8-bit image, in colours and not palette indices."""
     if image.mode in ("P", "PA") or "transparency" in image.info:
         image = image.convert("RGBA" if image.has_transparency_data else "RGB")
-    return Page(*split_alpha(to_array(image)), metadata=metadata, storage=storage, duration=duration)
+    return Page(
+        Block.of(to_array(image)), metadata=metadata, encoder_options=options or EncoderOptions(), duration=duration
+    )
 
 
 def frames(image: Image.Image, budget: PixelBudget) -> Iterator[float | None]:

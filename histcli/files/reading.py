@@ -1,20 +1,19 @@
-"""From a path or bytes to a document, whatever the format."""
+"""From a file's content to a document, whatever the format."""
 
-import importlib
-import io
 import logging
 import os
 import warnings
-from types import ModuleType
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
+from histcli.core import raster
+from histcli.core.raster import Block, Streamed
 from histcli.errors import HistError
-from histcli.files import catalog, exif, head_start
-from histcli.files.catalog import Format, PixelBudget
-from histcli.files.document import Document
-
-
-def codec(of: Format) -> ModuleType:
-    return importlib.import_module(f"histcli.files.formats.{of.module}")
+from histcli.files import catalog, exif
+from histcli.files.content import Content
+from histcli.files.document import Document, LazyPages, Page
+from histcli.files.format import Format, Header, PixelBudget
 
 
 def quiet_codecs() -> None:
@@ -26,51 +25,65 @@ def quiet_codecs() -> None:
     warnings.simplefilter("ignore")
 
 
-def _content(path: str) -> bytes:
-    with open(path, "rb", buffering=0) as file:
-        if file.seekable():  # a large file of another kind is refused unread
-            catalog.by_content(file.read(catalog.SIGNATURE_BYTES))
-            file.seek(0)
-        return file.readall()
-
-
-def read(source: str | bytes, max_pixels: int = catalog.DEFAULT_MAX_PIXELS) -> Document:
-    data = source if isinstance(source, bytes) else head_start.data_of(source) or _content(source)
-    found = catalog.by_content(data[: catalog.SIGNATURE_BYTES])
+@contextmanager
+def _naming_damage(found: Format) -> Iterator[None]:
     try:
-        document: Document = codec(found).decode(data, PixelBudget(max_pixels))
+        yield
     except (HistError, MemoryError):
         raise
     except Exception as error:  # the codecs raise nearly every type for a damaged file
         detail = " ".join(str(error).split()) or type(error).__name__
         raise HistError(f"damaged or truncated {found.name} file ({detail})") from error
-    if not document.pages:
+
+
+def read_header(content: Content) -> Header:
+    found = catalog.by_content(content)
+    with _naming_damage(found):
+        return found.reader().read_header(content)
+
+
+def read(content: Content, max_pixels: int | None = None) -> Document:
+    """A small file is decoded now. A large one is decoded as its pages are read, if its format allows."""
+    found, header = catalog.by_content(content), read_header(content)
+    limit = max_pixels or catalog.default_max_pixels(len(content) if header.streams else 0)
+    if not header.streams:
+        PixelBudget(limit).spend(header.axes["x"], header.axes["y"], header.pages)
+        way_out = "convert it to TIFF, which is read in strips, with a tool such as vips"
+        raster.require_memory(header.decoded_bytes, f"reading this {found.name} file", way_out)
+    with _naming_damage(found):
+        document = found.reader().read(content, PixelBudget(limit))
+    pages = document.pages
+    if not pages:
         raise HistError(f"damaged {found.name} file: it holds no image")
-    document.pages = [exif.settle(page, document) for page in document.pages]
+
+    def page_at(number: int) -> Page:
+        with _naming_damage(found):
+            page = pages[number]
+        return exif.with_orientation(_guarded(page, found), document)
+
+    if not header.streams or header.decoded_bytes <= raster.WHOLE_BYTES:
+        document.pages = [page_at(number).loaded_if_small() for number in range(len(pages))]
+    else:
+        document.pages = LazyPages(len(pages), page_at) if len(pages) > 1 else [page_at(0)]
     return document
 
 
-def decoded_size(path: str) -> int:
-    """A quick, generous guess from the header at the bytes that a file's pixels take."""
+def _guarded(page: Page, found: Format) -> Page:
+    """Damage in a streamed page comes to light only when that strip is read."""
+
+    def read_strip(rows: slice) -> Block:
+        with _naming_damage(found):
+            return page.raster.read(rows)
+
+    return replace(page, raster=Streamed(page.info, read_strip)) if page.is_streamed else page
+
+
+def held_bytes(path: str, streamed_out: bool) -> int:
+    """From the header, the bytes of pixels that a job on this file holds at a time; 0 if it cannot be read."""
     try:
-        with open(path, "rb") as file:
-            found = catalog.by_content(file.read(catalog.SIGNATURE_BYTES))
-            size = os.fstat(file.fileno()).st_size
-            if found in (catalog.PNM, catalog.BMP):
-                return 2 * size
-            file.seek(0)
-            try:
-                return _size_by_pillow(file, found)
-            except Exception:
-                return 20 * size
+        header = read_header(Content.open(path)) if os.path.isfile(path) else None
     except (OSError, HistError):
+        header = None
+    if header is None:
         return 0
-
-
-def _size_by_pillow(file: io.BufferedReader, found: Format) -> int:
-    from PIL import Image
-
-    codec(found)  # registers Pillow's plugin, which saves loading all of them
-    with Image.open(file, formats=[found.module.upper()]) as image:
-        bytes_per_pixel = len(image.getbands()) * {catalog.JPEG: 1, catalog.TIFF: 4, catalog.GIF: 4}.get(found, 2)
-        return image.width * image.height * bytes_per_pixel * int(getattr(image, "n_frames", 1))
+    return min(header.decoded_bytes, raster.WHOLE_BYTES) if header.streams and streamed_out else header.decoded_bytes

@@ -1,22 +1,25 @@
 """Sample layouts and colour models that several formats share."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from histcli.color import cie
+from histcli.core.picture import Picture
+from histcli.core.raster import Block
 from histcli.errors import HistError
 from histcli.files import extras, pillow
 from histcli.files.document import Document, Page
 from histcli.kernels.arrays import Array, map_strips, round_half_up
-from histcli.methods.picture import Picture
 
 
 def bits_of(picture: Picture) -> int:
-    if picture.color.dtype.kind == "b":
+    if picture.dtype.kind == "b":
         return 1
-    return (picture.levels - 1).bit_length() if picture.levels else 8 * picture.color.itemsize
+    return (picture.levels - 1).bit_length() if picture.levels else 8 * picture.block.color.itemsize
 
 
 def interleave(channels: list[Array]) -> Array:
@@ -38,17 +41,37 @@ def pack_rows(samples: Array, bits: int, order: str = ">") -> Array:
     return np.packbits(np.unpackbits(wide, axis=2)[..., 16 - bits :].reshape(len(rows), -1), axis=1)
 
 
-def index_colors(samples: Array, most: int = 256) -> tuple[Array, Array] | None:
-    """(palette, indices) of 8-bit (height, width, channels) samples, or None if there are too many colours."""
+def unpack_rows(rows: Array, bits: int, count: int, dtype: np.dtype[Any]) -> Array:
+    """The inverse of `pack_rows`, for up to 8 bits or whole bytes: (rows, count). `dtype` has the stored byte order."""
+    if bits >= 8:
+        return rows.view(dtype).astype(dtype.newbyteorder("="), copy=False)
+    if bits == 1:
+        return np.unpackbits(rows, axis=1, count=count).view(dtype)
+    shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
+    return (rows[..., None] >> shifts & (1 << bits) - 1).reshape(len(rows), -1)[:, :count]
+
+
+def _color_codes(samples: Array) -> Array:
     codes = np.zeros(samples.shape[:2], np.uint32)
     for channel in range(samples.shape[2]):
         codes |= samples[..., channel].astype(np.uint32) << 8 * channel
-    ordered = np.sort(codes, axis=None)
-    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
-    if len(distinct) > most:
-        return None
-    palette = distinct.astype("<u4")[:, None].view(np.uint8)[:, : samples.shape[2]]
-    return palette, np.searchsorted(distinct, codes).astype(np.uint8)
+    return codes
+
+
+def palette_of(strips: Iterable[Array], most: int = 256) -> Array | None:
+    """The (colours, channels) in use in strips of 8-bit (rows, columns, channels), or None if they are too many."""
+    distinct, channels = np.empty(0, np.uint32), 0
+    for strip in strips:
+        ordered, channels = np.sort(np.append(distinct, _color_codes(strip))), strip.shape[2]
+        distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+        if len(distinct) > most:
+            return None
+    return distinct.astype("<u4")[:, None].view(np.uint8)[:, :channels]
+
+
+def indices_in(palette: Array, samples: Array) -> Array:
+    """(rows, columns), in a palette from `palette_of`."""
+    return np.searchsorted(_color_codes(palette[None])[0], _color_codes(samples)).astype(np.uint8)
 
 
 def from_cmyk(inks: Array, profile: bytes | None, document: Document) -> Array:
@@ -104,33 +127,31 @@ def from_lab(lab: Array, signed: bool, document: Document) -> Array:
 
 def inverted(page: Page) -> Page:
     """Between min-is-white and min-is-black, either way."""
-    color, nodata = page.color, page.nodata
-    if color.dtype.kind == "f":
+    if page.dtype.kind == "f":
         raise HistError("min-is-white float samples are not supported; convert it to min-is-black first")
-    ends = -1 if color.dtype.kind == "i" else int(opaque_value(page))
-    flipped = ends - color if page.levels else ~color
-    return replace(page, color=flipped, nodata=None if nodata is None else ends - nodata)
+    ends = -1 if page.dtype.kind == "i" else int(opaque_value(page))
+    flipped = page.recoloured(lambda color: ends - color if page.levels else ~color)
+    return replace(flipped, nodata=None if page.nodata is None else ends - page.nodata)
 
 
 def opaque_value(picture: Picture) -> float:
-    dtype = picture.color.dtype
+    dtype = picture.dtype
     return 1 if dtype.kind in "fb" else picture.levels - 1 if picture.levels else int(np.iinfo(dtype).max)
 
 
-def unpremultiply(page: Page, stored: Array) -> Array:
-    alpha, top = page.alpha, opaque_value(page)
-    assert alpha is not None
+def unpremultiply(stored: Block, opaque: float) -> Block:
+    color, alpha = stored.parts[:2]
 
     def divide(rows: slice) -> Array:
-        straight: Array = stored[rows] / np.where(alpha[rows] > 0, alpha[rows] / top, 1)[..., None]
-        return straight if stored.dtype.kind == "f" else np.minimum(round_half_up(straight), top)
+        straight: Array = color[rows] / np.where(alpha[rows] > 0, alpha[rows] / opaque, 1)[..., None]
+        return straight if color.dtype.kind == "f" else np.minimum(round_half_up(straight), opaque)
 
-    return map_strips(divide, stored.shape, stored.dtype)
+    return Block(map_strips(divide, color.shape, color.dtype), alpha, stored.mask)
 
 
-def premultiply(page: Page, stored: Array) -> Array:
-    """The page's colours times alpha. Those that did not change go back exactly as they were `stored`."""
-    assert page.alpha is not None
-    product = page.color * (page.alpha / opaque_value(page))[..., None]
-    product = (product if stored.dtype.kind == "f" else round_half_up(product)).astype(stored.dtype)
-    return np.where(page.color == unpremultiply(page, stored), stored, product)
+def premultiply(block: Block, stored: Block, opaque: float) -> Block:
+    """The colours times alpha. Those that did not change go back exactly as they were `stored`."""
+    color, alpha = block.parts[:2]
+    product = color * (alpha / opaque)[..., None]
+    product = (product if color.dtype.kind == "f" else round_half_up(product)).astype(color.dtype)
+    return Block(np.where(color == unpremultiply(stored, opaque).color, stored.color, product), alpha, block.mask)

@@ -1,5 +1,6 @@
-"""One plane in, one plane out, in NumPy alone.
+"""The arithmetic: one plane in, one plane out, in NumPy alone.
 
-A plane is a 2-D array of unsigned levels. `valid` marks the pixels that count, or is None if all do.
-Pixels that do not count hold level 0: a kernel counts them like the rest and then takes them off bin 0.
+A plane is a (rows, columns) array of unsigned levels, 0 to L-1. `valid` is a like array of bool that marks the
+pixels that count, or None if all do. Invalid pixels hold level 0: a kernel counts them like the rest and then takes
+them off bin 0. A histogram holds pixels per bin, and a CDF fractions from 0 to 1. Lengths are in pixels.
 """

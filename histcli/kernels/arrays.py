@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from histcli.kernels import parallel
+from histcli.runtime import parallel
 
 Array: TypeAlias = np.ndarray[Any, Any]
 
@@ -34,35 +34,8 @@ def map_strips(
     return result
 
 
-def mirrored(plane: Array, top: int, bottom: int, left: int, right: int) -> Array:
-    """plane[top:bottom, left:right], reflected without repeating the edge where it leaves the plane."""
-    height, width = plane.shape
-    rows: Array | slice = slice(top, bottom)
-    if top < 0 or bottom > height:
-        rows = _reflect(top, bottom, height)
-    if left >= 0 and right <= width:
-        return plane[rows, left:right]
-    start, stop = min(max(left, 0), right), max(min(right, width), left)
-    before, after = (_columns(plane, rows, _reflect(*span, width)) for span in ((left, start), (stop, right)))
-    return np.concatenate([before, plane[rows, max(start, 0) : max(stop, 0)], after], axis=1)
-
-
-def _columns(plane: Array, rows: Array | slice, columns: Array) -> Array:
-    """Copies no more of the rows than the columns span."""
-    first, last = (int(columns.min()), int(columns.max())) if columns.size else (0, -1)
-    chosen: Array = plane[rows, first : last + 1].take(columns - first, axis=1)
-    return chosen
-
-
-def _reflect(start: int, stop: int, size: int) -> Array:
-    period = max(1, 2 * size - 2)
-    folded = np.arange(start, stop) % period
-    index: Array = np.minimum(folded, period - folded)
-    return index
-
-
-def runs(flat: Array, length: int) -> Array:
-    """Every run of so many elements as one opaque item, so that each is gathered with a single copy."""
+def sliding_view(flat: Array, length: int) -> Array:
+    """Every run of `length` elements of a 1-D array as one opaque item, so that each is gathered with one copy."""
     return sliding_window_view(flat, length).view(f"V{length * flat.itemsize}")[:, 0]
 
 

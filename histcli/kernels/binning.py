@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from histcli.frozen import frozen
-from histcli.kernels import histogram, tables
+from histcli.kernels import grids, lut
 from histcli.kernels.arrays import Array, level_type
+from histcli.kernels.grids import Grid
+from histcli.runtime.frozen import frozen
 
 
 @frozen
@@ -13,7 +14,7 @@ class Binning:
     bin_of: Array
     """The bin of each level. Level 0 is always in bin 0."""
     end: Array | None = None
-    """The share of its bin that lies at or below each level; None if every level has its own bin."""
+    """The fraction of its bin that lies at or below each level; None if every level has its own bin."""
     middle: Array | None = None
     """The same, with half of the level's own width."""
 
@@ -22,16 +23,16 @@ class Binning:
         return len(self.bin_of)
 
     def within_bin(self, midpoint: bool) -> tuple[Array | None, float]:
-        """The share of its own bin that each level takes in; and that share where a bin holds one level."""
+        """The fraction of its own bin that each level takes in; and that fraction where a bin holds one level."""
         return (self.middle, 0.5) if midpoint else (self.end, 1.0)
 
-    def index(self, plane: Array) -> Array:
+    def index(self, plane: Grid) -> Grid:
         """The plane of bin numbers."""
-        return plane if self.bins == self.levels else histogram.look_up(self.bin_of, plane)
+        return plane if self.bins == self.levels else grids.looked_up(self.bin_of, plane)
 
 
 def over_range(levels: int, low: int, high: int, bins: int) -> Binning:
-    """Equal bins over low..high; levels outside sit at the outer edge of the first or last bin."""
+    """Equal bins over the levels low..high, both included; those outside sit at the outer edges."""
     span = high - low + 1
     bins = min(bins, span)
     if bins == levels:
@@ -52,11 +53,11 @@ def one_per_level_present(counts: Array) -> Binning:
 
 
 def data_range(counts: Array) -> tuple[int, int]:
-    """The span in use, less stray pixels: those of the outer 0.01% that lie half a span beyond the rest."""
+    """The span in use, less outliers: those of the outer 0.01% that lie half a span beyond the rest."""
     present = np.flatnonzero(counts)
     total = int(counts.sum())
-    strays = max(1, total // 10_000)
-    low, high = tables.level_at_rank(counts, strays + 1), tables.level_at_rank(counts, total - strays)
+    outliers = max(1, total // 10_000)
+    low, high = lut.level_at_rank(counts, outliers + 1), lut.level_at_rank(counts, total - outliers)
     if low < high:
         reach = (high - low) / 2
         present = present[(present >= low - reach) & (present <= high + reach)]

@@ -1,9 +1,9 @@
-"""Counting levels, and looking them up in a table."""
+"""Counting levels, and looking them up in a LUT."""
 
 import numpy as np
 
-from histcli.kernels import parallel
 from histcli.kernels.arrays import Array
+from histcli.runtime import parallel
 
 # Below this many pixels, clearing the 65,536 bins for pairs costs more than pairing saves.
 PAIRING_PIXELS = 100_000
@@ -11,7 +11,7 @@ _CHUNK = 1 << 17
 
 
 def count(plane: Array, levels: int, valid: Array | None = None) -> Array:
-    """How many counted pixels hold each level."""
+    """(levels,): how many valid pixels hold each level."""
     strips = parallel.strips(plane.shape, max(1 << 20, plane.size // 16))
 
     def count_strip(rows: slice) -> Array:
@@ -52,8 +52,8 @@ def count_by_column_group(region: Array, group_of_column: Array, groups: int, bi
     return counts.reshape(groups, bins)
 
 
-def look_up(table: Array, plane: Array) -> Array:
-    """table[plane], in strips."""
-    result = np.empty(plane.shape, table.dtype)
-    parallel.run(lambda rows: table.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape))
+def look_up(lut: Array, plane: Array) -> Array:
+    """lut[plane], for a (levels,) LUT of any type."""
+    result = np.empty(plane.shape, lut.dtype)
+    parallel.run(lambda rows: lut.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape))
     return result

@@ -89,7 +89,7 @@ import multiprocessing, os
 from histcli.files import reading
 multiprocessing.set_start_method("fork")
 read = reading.read
-reading.read = lambda path, limit: os.kill(os.getpid(), 9) if "05" in path else read(path, limit)"""
+reading.read = lambda content, limit: os.kill(os.getpid(), 9) if "05" in content.path else read(content, limit)"""
     error = process(f"{SLOW} in -o out -j 2", status=1, prefix=patched(deadly)).stderr
     assert error.startswith(b"error: in/05.png: its worker process died twice")
     assert len(tree("out")) == 15

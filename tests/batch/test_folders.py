@@ -12,7 +12,7 @@ from histcli.batch import memory, pool
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
 from histcli.batch.tasks import Survey
-from histcli.methods.settings import Pixels
+from histcli.core.channel_options import ChannelOptions
 from tests.support import COMMAND, Printed, load, noise, patched, process, save, tree
 
 IMAGES = ["a.png", "b.JPG", "deep/c.tif", "deep/er/d.jpeg"]
@@ -108,8 +108,8 @@ def test_a_reference_is_read_once(folder):
 @pytest.mark.parametrize(("images_that_fit", "started"), [(0.5, 1), (2.5, 2), (9, 4)])
 def test_fewer_workers_start_when_memory_is_short(here, monkeypatch, images_that_fit, started):
     path = save("in.png")
-    monkeypatch.setattr(memory, "budget", lambda: int(images_that_fit * memory.needed(path)))
-    workers = pool.Pool(Survey(Pixels(), None, 10**6), 4, 4, watch_memory=True)
+    monkeypatch.setattr(memory, "budget", lambda: int(images_that_fit * memory.needed(Job(Source(path, path)))))
+    workers = pool.Pool(Survey(ChannelOptions(), None, 10**6), 4, 4, watch_memory=True)
     try:
         assert sum(workers.offer(ticket, Job(Source(path, path)), None) for ticket in range(4)) == started
     finally:

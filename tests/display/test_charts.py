@@ -60,7 +60,10 @@ def test_a_stream_that_is_not_unicode_gets_ascii_charts(here):
 
 def test_a_terminal_gets_colour_unless_it_asks_for_none(here):
     assert "\x1b[38;2;" in on_terminal("hist --preview", save("in.png"), COLORTERM="truecolor")
-    assert "38;" not in on_terminal("hist --preview in.png", COLORTERM="truecolor", NO_COLOR="1")
+    plain = on_terminal("hist --preview in.png", COLORTERM="truecolor", NO_COLOR="1")
+    assert "█" in plain
+    assert "low-contrast" in plain
+    assert "38;" not in plain
 
 
 def test_progress_shows_on_a_terminal_only(here):
@@ -70,4 +73,4 @@ def test_progress_shows_on_a_terminal_only(here):
 
 
 def test_an_image_is_not_written_to_a_terminal(here):
-    assert "give -o FILE" in on_terminal("clahe -o -", save("in.png"))
+    assert "give -o FILE" in on_terminal("clahe -o -", save("in.png"), status=2)

@@ -2,23 +2,26 @@ import io
 import resource
 import struct
 import zlib
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pillow_heif
+import pydicom
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
 from histcli.errors import HistError
-from histcli.files import catalog, fit, reading
-from histcli.files.catalog import Encoding
+from histcli.files import catalog, convert, reading
+from histcli.files.content import Content
+from histcli.files.format import Encoding
+from histcli.files.formats import tiff
 from tests.files.test_metadata import PROFILE, XMP, exif
 from tests.support import SIX_METHODS, load, noise, process, save, tree
 
-KINDS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "GIF", "BMP", "JPEG2000", "PPM", "APNG"]
+KINDS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "GIF", "BMP", "JPEG2000", "PPM", "APNG", "HEIC", "DICOM"]
 
 
 @cache
@@ -28,6 +31,13 @@ def sample(kind):
     if kind == "APNG":
         first, *rest = (Image.fromarray(noise((4, 5, 4), seed)) for seed in range(3))
         first.save(buffer, "PNG", save_all=True, append_images=rest, blend=1)
+    elif kind == "HEIC":
+        pillow_heif.from_pillow(Image.fromarray(noise((64, 64, 3)))).save(buffer)
+    elif kind == "DICOM":
+        dataset = pydicom.Dataset()
+        dataset.SOPClassUID, dataset.SOPInstanceUID = pydicom.uid.SecondaryCaptureImageStorage, "1.2.3"
+        dataset.set_pixel_data(noise((64, 64)), "MONOCHROME2", 8, generate_instance_uid=False)
+        dataset.save_as(buffer, enforce_file_format=True)
     else:
         Image.fromarray(noise((24, 32, 3))).save(buffer, kind, **options)
     return buffer.getvalue()
@@ -81,10 +91,15 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(kind, edits):
     data = bytearray(sample(kind))
     for position, value in edits:
         data[position % len(data)] = value
-    with suppress(HistError):
-        document = reading.read(bytes(with_right_checksums(data) if "PNG" in kind else data), 1 << 20)
-        for target in (document.format, catalog.TIFF):
-            assert reading.read(b"".join(fit.encode(document, target, Encoding()))).pages
+    content = Content(bytes(with_right_checksums(data) if "PNG" in kind else data))
+    for keeps_format in (True, False):
+        file = io.BytesIO()
+        try:
+            document, own = reading.read(content, 1 << 20), catalog.by_content(content)
+            convert.write(file, document, own, own if keeps_format and own.writer else tiff.FORMAT, Encoding())
+        except HistError:
+            continue
+        assert len(reading.read(Content(file.getvalue())).pages) == len(document.pages)
 
 
 def claiming(kind, side):
@@ -98,11 +113,15 @@ def claiming(kind, side):
         "BMP": (18, "<II"),
         "JPEG2000": (data.find(b"\xff\x4f\xff\x51") + 8, ">II"),
         "AVIF": (data.find(b"ispe") + 8, ">II"),
+        "HEIC": (data.find(b"ispe") + 8, ">II"),
+        "DICOM": (data.find(b"\x28\0\x10\0US") + 8, "<H"),
         "WEBP": (24, "<HxH"),
         "TIFF": (18, "<I8xI"),
     }[kind]
     if kind == "TIFF":
         data[18:22] = data[30:34] = side.to_bytes(4, "little")
+    elif kind == "DICOM":
+        data[place : place + 2] = data[place + 10 : place + 12] = struct.pack(form, side)
     else:
         struct.pack_into(form, data, place, side, side)
     return data

@@ -195,15 +195,16 @@ def test_without_the_extras_a_deep_file_is_refused_and_a_plain_one_works(here):
     hidden = ["imagecodecs", "tifffile", "pi_heif", "pydicom", "distributed"]
     base = patched(f"import sys; sys.modules.update(dict.fromkeys({hidden}))")
     Path("deep.png").write_bytes(imagecodecs.png_encode(varied((9, 9, 3), np.uint16)))
-    tifffile.imwrite("deep.tif", varied((9, 9, 3), np.uint16))
-    tifffile.imwrite("signed.tif", varied((9, 9), np.int8))
+    tifffile.imwrite("deep.tif", varied((9, 9, 3), np.uint16), compression="lzw")
+    tifffile.imwrite("signed.tif", varied((9, 9), np.int8), compression="zstd")
     refused = process("clahe deep.png deep.tif signed.tif -o out", status=1, prefix=base).stderr
     assert refused.count(b"histcli[formats]") == 3
     assert not Path("out").exists()
     names = [f"plain.{extension}" for extension in ("png", "jpg", "tif", "webp", "avif", "gif", "bmp", "jp2", "ppm")]
     for name in names:
         Image.fromarray(noise((32, 32, 3))).save(name)
-    process("clahe -o out", *names, save("gray16.tif", varied((9, 9), np.uint16)), prefix=base)
+    tifffile.imwrite("deflated.tif", varied((9, 9, 3), np.float64), compression="zlib", predictor=True)
+    process("clahe -o out deflated.tif", *names, save("gray16.tif", varied((9, 9), np.uint16)), prefix=base)
     with socket.create_server(("127.0.0.1", 0)) as ours:
         command = f"clahe plain.png --cluster 127.0.0.1:{ours.getsockname()[1]}"
         assert b"histcli[cluster]" in process(command, status=2, prefix=base).stderr

@@ -7,16 +7,20 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from histcli.files import catalog, fit, pillow
-from histcli.files.catalog import Encoding
-from histcli.files.document import Document, Page, Storage
-from histcli.kernels import parallel
+from histcli.core.raster import Block
+from histcli.files import convert, pillow
+from histcli.files.document import Document, EncoderOptions, Page
+from histcli.files.format import Encoding
+from histcli.files.formats import jpeg, png, tiff
+from histcli.files.formats.jpeg.codec import Options
+from histcli.runtime import parallel
 from tests.support import load, noise, varied
 
 
-def encoded(pixels, target, storage=None):
-    page = Page(np.atleast_3d(pixels), storage=storage or Storage())
-    return b"".join(fit.encode(Document(target, [page]), target, Encoding()))
+def encoded(pixels, target, options=None):
+    page, file = Page(Block.of(pixels), encoder_options=options or EncoderOptions()), io.BytesIO()
+    convert.write(file, Document([page]), target, target, Encoding())
+    return file.getvalue()
 
 
 @pytest.mark.parametrize("shape", [(1301, 1003, 3), (1301, 1003), (700, 9001, 3), (40001, 19, 3)])
@@ -24,14 +28,14 @@ def encoded(pixels, target, storage=None):
 def test_a_jpeg_coded_in_strips_decodes_as_one_coded_whole(shape, subsampling):
     pixels, whole = noise(shape), io.BytesIO()
     Image.fromarray(pixels).save(whole, "JPEG", quality=92, subsampling=subsampling)
-    in_strips = encoded(pixels, catalog.JPEG, Storage(subsampling=subsampling))
+    in_strips = encoded(pixels, jpeg.FORMAT, Options(subsampling=subsampling))
     assert b"\xff\xd0" in in_strips
     np.testing.assert_array_equal(load(io.BytesIO(in_strips)), load(whole))
 
 
 def test_a_grainy_progressive_jpeg_fits_the_encoders_buffer():
     pixels = varied((400, 500, 3))
-    assert load(io.BytesIO(encoded(pixels, catalog.JPEG, Storage(progressive=True)))).shape == pixels.shape
+    assert load(io.BytesIO(encoded(pixels, jpeg.FORMAT, Options(progressive=True)))).shape == pixels.shape
 
 
 PICTURES = {
@@ -46,12 +50,12 @@ PICTURES = {
 def test_a_png_coded_in_strips_is_exact_and_small(picture):
     pixels, whole = picture(), io.BytesIO()
     Image.fromarray(pixels).save(whole, "PNG")
-    in_strips = encoded(pixels, catalog.PNG)
+    in_strips = encoded(pixels, png.FORMAT)
     np.testing.assert_array_equal(imagecodecs.png_decode(in_strips), pixels)
     assert len(in_strips) <= 1.25 * whole.tell()
 
 
-@pytest.mark.parametrize("target", [catalog.PNG, catalog.JPEG, catalog.TIFF])
+@pytest.mark.parametrize("target", [png.FORMAT, jpeg.FORMAT, tiff.FORMAT])
 def test_the_bytes_do_not_depend_on_the_threads(target):
     with parallel.using(1):
         alone = encoded(PICTURES["noise"](), target)

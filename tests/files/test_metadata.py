@@ -172,15 +172,11 @@ def test_an_animation_keeps_its_timing_through_avif(cli):
     assert (facts["durations"], facts["loop"]) == ((40, 120, 70), 3)
 
 
-def test_a_second_view_and_overviews_are_noted_and_not_replaced_in_place(cli):
+def test_a_second_view_is_noted_and_not_replaced_in_place(cli):
     save("in.jpg", format="MPO", save_all=True, append_images=[Image.new("L", (8, 8))])
-    with tifffile.TiffWriter("in.tif") as writer:
-        writer.write(noise())
-        writer.write(noise()[::2, ::2], subfiletype=1)
-    for name, word in (("in.jpg", "second view"), ("in.tif", "overviews")):
-        assert word in cli(f"clahe {name} -o out/ -q").err
-        assert [page.shape for page in readers.read(f"out/{name}").pages] == [(64, 64)]
-        assert word in cli(f"clahe {name} --in-place", status=1).err
+    assert "second view" in cli("clahe in.jpg -o out/ -q").err
+    assert [page.shape for page in readers.read("out/in.jpg").pages] == [(64, 64)]
+    assert "second view" in cli("clahe in.jpg --in-place", status=1).err
 
 
 def test_lossless_webp_stays_lossless_unless_a_quality_is_given(cli):

@@ -146,4 +146,4 @@ def test_any_change_to_a_map_is_read_or_refused(key, value):
     saved = json.loads(VERSION_1)
     (saved if key in saved else saved["planes"]["tone"])[key] = value
     with suppress(HistError):
-        assert all(len(each.table) == 4 for each in map_file.parse(json.dumps(saved)).maps.values())
+        assert all(len(each.table) == 4 for each in map_file.parse(json.dumps(saved)).luts.values())

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import histcli
-from histcli.kernels import tiles
+from histcli.kernels.clahe import tiles
 from tests import strategies, twins
 
 

@@ -22,7 +22,7 @@ os.register_at_fork(after_in_child=in_child)
 """
 IN_CHILDS_JOB = """
 import os, signal, time
-from histcli.kernels import ranks
+from histcli.kernels.window import ranks
 parent, count = os.getpid(), ranks.by_comparing
 def by_comparing(*arguments):
     if os.getpid() != parent:

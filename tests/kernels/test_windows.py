@@ -1,3 +1,4 @@
+import pkgutil
 import tracemalloc
 
 import numpy as np
@@ -6,11 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import histcli
-from histcli.kernels import parallel, ranks, sliding
-from histcli.kernels.arrays import accumulate_rows, mirrored
-from histcli.kernels.bit_sets import WindowSets
-from histcli.kernels.windows import Axis
+from histcli.kernels.arrays import accumulate_rows
+from histcli.kernels.grids import mirrored
+from histcli.kernels.window import ranks, sliding
+from histcli.kernels.window.bit_sets import WindowSets
+from histcli.kernels.window.geometry import WindowAxis
+from histcli.runtime import parallel
 from tests import strategies, twins
+from tests.support import ROOT, varied
 
 odd = st.integers(0, 16).map(lambda radius: 2 * radius + 1)
 
@@ -52,9 +56,9 @@ def test_ahe_equals_its_twin(plane, width, height, inside, clip_limit, data):
 def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, data):
     image, levels, valid = plane
     weights = maybe_weights(data, levels)
-    goal = None if weights is None else np.cumsum(weights) / sum(weights)
-    axes = Axis(image.shape[0], height), Axis(image.shape[1], width)
-    result = sliding.map_by_rank(image * valid, valid, levels, *axes, counter, goal)
+    target_cdf = None if weights is None else np.cumsum(weights) / sum(weights)
+    axes = WindowAxis(image.shape[0], height), WindowAxis(image.shape[1], width)
+    result = sliding.map_by_rank(image * valid, valid, levels, *axes, counter, target_cdf)
     expected = twins.windowed(image, levels, valid, (width, height), weights=weights)
     np.testing.assert_array_equal(result[valid], expected[valid])
 
@@ -84,7 +88,7 @@ def test_every_way_of_counting_equals_the_twin(counter, plane, width, height, da
     ],
 )
 @pytest.mark.parametrize("masked", [False, True])
-def test_large_windows_are_exact_across_patch_borders(dtype, shape, window, stride, masked):
+def test_large_windows_are_exact_across_region_borders(dtype, shape, window, stride, masked):
     rng = np.random.default_rng(1)
     levels = np.iinfo(dtype).max + 1
     image = rng.integers(0, levels, shape).astype(dtype)
@@ -100,7 +104,7 @@ def test_large_windows_are_exact_across_patch_borders(dtype, shape, window, stri
 def test_sorting_counts_every_pixel_as_comparing_does(shape, window, top):
     """With few levels, a run of equal pixels spans many chunks, and the brightest ends at the region's end."""
     image = np.random.default_rng(7).integers(0, top, shape, np.uint16, endpoint=True)
-    axes = Axis(shape[0], window[1]), Axis(shape[1], window[0])
+    axes = WindowAxis(shape[0], window[1]), WindowAxis(shape[1], window[0])
     by_sorting, by_comparing = (
         sliding.map_by_rank(image, None, 65536, *axes, counter, None)
         for counter in (ranks.by_sorting, ranks.by_comparing)
@@ -119,9 +123,9 @@ def test_intersecting_counts_every_pixel_as_sorting_does(shape, window, stride, 
     rng = np.random.default_rng(10)
     valid = rng.random(shape) < 0.9
     image = rng.integers(0, top, shape, np.uint16, endpoint=True) * valid
-    axes = Axis(shape[0], window[1], stride, inside), Axis(shape[1], window[0], stride, inside)
-    goal = np.cumsum([1, 3] * 32768) / 131072
-    for mask, target in ((None, None), (valid, goal)):
+    axes = WindowAxis(shape[0], window[1], stride, inside), WindowAxis(shape[1], window[0], stride, inside)
+    target_cdf = np.cumsum([1, 3] * 32768) / 131072
+    for mask, target in ((None, None), (valid, target_cdf)):
         by_intersecting, by_sorting = (
             sliding.map_by_rank(image, mask, 65536, *axes, counter, target)
             for counter in (ranks.by_intersecting, ranks.by_sorting)
@@ -160,7 +164,7 @@ def test_a_windows_bit_set_holds_the_positions_that_it_reaches(length, windows, 
 @pytest.mark.parametrize("border", ["mirror", "inside"])
 def test_long_histograms_give_every_pixel_its_rank_on_any_number_of_threads(present, border):
     image = np.random.default_rng(8).permutation(np.arange(150 * 1100) % present).reshape(150, 1100).astype(np.uint16)
-    axes = [Axis(size, 70, 20, border == "inside") for size in image.shape]
+    axes = [WindowAxis(size, 70, 20, border == "inside") for size in image.shape]
     expected = sliding.map_by_rank(image, None, 65536, *axes, ranks.by_sorting, None)
     for threads in (1, 3):
         with parallel.using(threads):
@@ -228,3 +232,24 @@ def test_mirroring_is_numpys_reflect(height, width, edges):
 def test_accumulating_rows_is_cumsum(rows, columns):
     values = np.random.default_rng(rows).integers(0, 60000, (rows, columns), np.uint16)
     np.testing.assert_array_equal(accumulate_rows(values.copy()), np.cumsum(values, axis=0, dtype=np.uint16))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "dtype", "options"),
+    [
+        ("ranks.by_comparing", np.uint8, {"window": 15, "stride": 1}),
+        ("ranks.by_columns", np.uint8, {"window": 63, "stride": 1}),
+        ("ranks.by_sorting", np.uint16, {"window": 63, "stride": 1}),
+        ("ranks.by_intersecting", np.uint16, {"window": 64, "stride": 4}),
+        ("clipped.map_pixels", np.uint8, {"window": 15, "stride": 1, "clip_limit": 3}),
+        ("block_counts.by_cells", np.uint8, {"window": 64, "stride": 4}),
+        ("block_counts.by_differences", np.uint16, {"window": 128, "stride": 32}),
+    ],
+)
+def test_each_algorithm_is_reached_and_is_in_the_docs(monkeypatch, algorithm, dtype, options):
+    path, calls = f"histcli.kernels.window.{algorithm}", []
+    real = pkgutil.resolve_name(path)
+    monkeypatch.setattr(path, lambda *arguments: calls.append(1) or real(*arguments))
+    histcli.ahe(varied((150, 150), dtype), **options)
+    assert calls
+    assert f"`{algorithm}`" in (ROOT / "docs" / "windows.md").read_text()

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import histcli
-from histcli.kernels import histogram, parallel, tables
+from histcli.kernels import histogram, lut
+from histcli.runtime import parallel
 from tests import strategies, twins
 from tests.support import noise, varied
 
@@ -27,9 +28,9 @@ def test_counting_is_bincount(shape, dtype):
 def test_huge_counts_do_not_overflow():
     counts = np.zeros(65536, np.int64)
     counts[[10, 20, 30]] = 2**32, 2**32, 2**33
-    assert tables.equalize(counts)[[10, 20, 30]].tolist() == [16384, 32768, 65535]
-    flat = tables.cumulative_share(np.ones(65536))
-    assert tables.match(counts, flat, "midpoint")[[10, 20, 30]].tolist() == [8191, 24575, 49151]
+    assert lut.equalize(counts)[[10, 20, 30]].tolist() == [16384, 32768, 65535]
+    flat = lut.cdf_of(np.ones(65536))
+    assert lut.match(counts, flat, "midpoint")[[10, 20, 30]].tolist() == [8191, 24575, 49151]
 
 
 @given(strategies.planes(), st.data())
@@ -75,11 +76,11 @@ def test_match_equals_its_twin(plane, rule, as_probabilities, data):
 @given(st.sampled_from([2, 40, 256, 4096]).flatmap(strategies.weights), st.sampled_from([0, 1e-9, 1e9]))
 def test_guessing_finds_the_level_that_searching_does(weights, spike):
     """A spike crowds the other levels into a few guesses. The shares lie on and beside each level's own."""
-    goal = tables.cumulative_share(np.array([*weights[:-1], weights[-1] * (spike or 1)]))
-    edges = np.concatenate([goal, np.arange(1025) / 1024])
+    target_cdf = lut.cdf_of(np.array([*weights[:-1], weights[-1] * (spike or 1)]))
+    edges = np.concatenate([target_cdf, np.arange(1025) / 1024])
     shares = edges + np.array([-1e-9, -1e-12, 0, 1e-12, 2e-12, 1e-9])[:, None]
-    find = tables.level_finder(len(goal), goal, pixels=10**7)
-    np.testing.assert_array_equal(find(shares.T), tables.level_for_share(shares.T, len(goal), goal))
+    find = lut.level_finder(len(target_cdf), target_cdf, pixels=10**7)
+    np.testing.assert_array_equal(find(shares.T), lut.level_for_fraction(shares.T, len(target_cdf), target_cdf))
 
 
 @given(strategies.planes())

@@ -9,8 +9,8 @@ from PIL import Image
 
 import histcli
 from histcli.cli import commands
-from histcli.kernels import parallel
-from histcli.methods.settings import COMPONENTS
+from histcli.core.channel_options import COMPONENTS
+from histcli.runtime import parallel
 from tests.support import noise, varied
 
 METHODS = {

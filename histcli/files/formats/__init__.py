@@ -1,5 +1,4 @@
-"""One module per format, listed in `files.catalog`.
+"""One package for each format, listed in `files.catalog`.
 
-Each has `decode(data, budget) -> Document` and, if it is written, `encode(document, encoding) -> pieces`.
-`encode` gets a document that `files.fit` has already fitted to the format.
+A package's `__init__.py` holds its `FORMAT`: how to know it and what it can hold. That imports no codec.
 """

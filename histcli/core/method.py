@@ -1,0 +1,104 @@
+"""What a method is. Like the methods' own files, this imports NumPy only when it works, so that --help is quick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from histcli.core import checks, options
+from histcli.core.channel_options import ChannelOptions
+from histcli.core.options import Options
+from histcli.errors import UsageError
+from histcli.runtime.frozen import frozen
+
+if TYPE_CHECKING:
+    from histcli.core.notes import Notes
+    from histcli.core.plane import Distribution, Plane
+    from histcli.core.scale import Scale
+    from histcli.core.targets import Reference, Shape, Weights
+    from histcli.core.transforms import Lut, Transform
+    from histcli.core.working import Table
+    from histcli.kernels.arrays import Array
+
+ONE_LEVEL = "it has a single level, so it is unchanged"
+
+
+class Unchanged(Exception):
+    """Raised by a method that has nothing to do to a plane. The message says why."""
+
+
+@frozen
+class Method(Options):
+    """The fields are its options. The first line of HELP is its summary, and EXAMPLES are command lines without it."""
+
+    NAME: ClassVar[str]
+    HELP: ClassVar[str]
+    EXAMPLES: ClassVar[tuple[str, ...]]
+    HEADING: ClassVar[str] = "Enhance with one table"
+    """Where it stands in the list of commands."""
+    LUT_OPTIONS: ClassVar[tuple[str, ...]] = ()
+    """Those of explain, save_map and shared that it takes. With any of them, it defines `derive` and `explain`."""
+
+    def fit(self, plane: Plane, notes: Notes) -> Transform:
+        """Decide all that depends on the whole plane. By default that is one LUT."""
+        return self.derive(plane, notes)
+
+    def derive(self, values: Distribution, notes: Notes) -> Lut:
+        raise NotImplementedError
+
+    def explain(self, values: Distribution, lut: Lut) -> list[Table]:
+        """How `derive` came to that LUT, as a textbook would set it out."""
+        raise NotImplementedError
+
+    def require_lut(self, flag: str) -> None:
+        """Refuse one of the LUT_OPTIONS if the method's other options leave it without a LUT."""
+
+    def channel_options(self, given: Mapping[str, Any]) -> ChannelOptions:
+        return ChannelOptions.build(given)
+
+    def scales(self) -> Mapping[str, Scale] | None:
+        """By plane key, the scales on which floats must be counted, if they are not the image's own."""
+        return None
+
+
+@frozen
+class Targeted(Method):
+    """A method that can aim at a target histogram."""
+
+    reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram", section="Target")
+    histogram: Weights | None = options.path("FILE", "Aim at these weights (CSV, TSV or JSON)", section="Target")
+    shape: Shape | None = options.text(
+        "SHAPE",
+        "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE], in fractions of the range",
+        choices=("uniform", "gaussian", "rayleigh", "exponential"),
+        section="Target",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.at_most_one({f"--{name}": getattr(self, name) is not None for name in options.declared(Targeted)})
+
+    def target_cdf(self, values: Distribution, notes: Notes) -> Array | None:
+        from histcli.kernels import lut
+
+        if (target := self.reference or self.histogram or self.shape) is None:
+            return None
+        return lut.cdf_of(target.weights(values.channel, notes))
+
+
+def require_tones(values: Distribution) -> None:
+    """No method can change a plane without them."""
+    if not values.has_valid_pixels():
+        raise Unchanged("no pixel counts (all are masked, transparent or nodata), so it is unchanged")
+    if values.channel.dtype == "bool":
+        raise Unchanged("a 1-bit image has no tones to change, so it is unchanged")
+
+
+def require_two_levels(values: Distribution) -> None:
+    if not values.has_two_levels():
+        raise Unchanged(ONE_LEVEL)
+
+
+def require_target(method: Targeted) -> None:
+    if not (method.reference or method.histogram or method.shape):
+        raise UsageError(f"{method.NAME} needs a target: give one of --reference, --histogram or --shape")

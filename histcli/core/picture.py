@@ -1,0 +1,86 @@
+"""A raster with what its samples mean, and which of its pixels count."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from histcli.color import ycbcr
+from histcli.core import raster
+from histcli.core.checks import Range
+from histcli.core.raster import Block, Info, Raster
+from histcli.kernels import orientation
+from histcli.kernels.arrays import Array, map_strips, round_half_up
+from histcli.runtime.frozen import frozen
+
+
+@frozen
+class Picture:
+    raster: Raster
+    separate_channels: bool = False
+    """Three channels are not red, green and blue."""
+    levels: int | None = None
+    """The number of levels, where the source declares fewer than the sample type holds."""
+    nodata: float | None = None
+    orientation: int = 1
+    limits: Range | None = None
+    """Black and white, once a method has decided them."""
+
+    @property
+    def info(self) -> Info:
+        return self.raster.info
+
+    @property
+    def channels(self) -> int:
+        return self.info.channels
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.info.dtype
+
+    @property
+    def is_rgb(self) -> bool:
+        return self.channels == 3 and not self.separate_channels
+
+    @property
+    def displayed_size(self) -> tuple[int, int]:
+        height, width = orientation.displayed_shape(self.info[:2], self.orientation)
+        return width, height
+
+    @property
+    def is_streamed(self) -> bool:
+        return not isinstance(self.raster, Block)
+
+    @property
+    def block(self) -> Block:
+        """All the pixels of a picture that is in memory."""
+        assert isinstance(self.raster, Block), "a streamed picture is read in strips"
+        return self.raster
+
+    def loaded(self) -> Self:
+        return replace(self, raster=raster.loaded(self.raster)) if self.is_streamed else self
+
+    def loaded_if_small(self) -> Self:
+        return self.loaded() if self.info.is_small else self
+
+    def mapped(self, change: Callable[[Block], Block]) -> Self:
+        return replace(self, raster=raster.mapped(self.raster, change))
+
+    def recoloured(self, change: Callable[[Array], Array]) -> Self:
+        """The same alpha and mask, with each pixel's colour changed by itself."""
+        return self.mapped(lambda block: Block(change(block.color), block.alpha, block.mask))
+
+    def to_gray(self) -> Self:
+        """The luminance of a colour picture, in its own sample type."""
+        return self.recoloured(_luminance) if self.is_rgb else self
+
+
+def _luminance(color: Array) -> Array:
+    finish: Callable[[Array], Array] = np.asarray if color.dtype.kind == "f" else round_half_up
+
+    def of_strip(rows: slice) -> Array:
+        with np.errstate(invalid="ignore"):  # infinite samples stay invalid, as NaN
+            return finish(ycbcr.luma(np.moveaxis(color[rows], 2, 0).astype(np.float64)))
+
+    return map_strips(of_strip, color.shape[:2], color.dtype)[..., None]

@@ -1,0 +1,149 @@
+"""The one way from a picture to its enhanced twin. Masks, depth, colour and strength are handled here for all."""
+
+from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from histcli.core import raster, split
+from histcli.core.channel_options import TONE, ChannelOptions
+from histcli.core.checks import Range
+from histcli.core.method import Method, Unchanged, require_tones
+from histcli.core.notes import Notes
+from histcli.core.picture import Picture
+from histcli.core.plane import Distribution, Plane
+from histcli.core.raster import Block, Raster
+from histcli.core.strip import SampleStrip, Strip
+from histcli.core.tally import Measure, Tally
+from histcli.core.transforms import Lut, Transform
+from histcli.core.validity import Masked, avoid_nodata, nodata_sample
+from histcli.core.working import Working
+from histcli.kernels.arrays import Array, map_strips, round_half_up
+from histcli.runtime import parallel
+from histcli.runtime.frozen import frozen
+
+AnyPicture = TypeVar("AnyPicture", bound=Picture)
+
+
+@frozen
+class Enhanced(Generic[AnyPicture]):
+    picture: AnyPicture
+    """Streamed if the source is: then its pixels are worked out as it is read."""
+    notes: Notes
+    workings: dict[str, Working]
+    """By plane key, if they were asked for."""
+    tally: Tally | None
+
+
+class _Fitted(NamedTuple):
+    plane: Plane
+    transform: Transform
+
+
+def enhance(
+    source: AnyPicture,
+    method: Method,
+    options: ChannelOptions,
+    mask: Raster | None = None,
+    *,
+    measure: Measure = None,
+    explain: bool = False,
+) -> Enhanced[AnyPicture]:
+    """Fit the method to each plane, and apply it. With `measure`, also count the histograms before and after."""
+    masked, notes = Masked(source, options, mask), Notes()
+    picture = result = masked.picture
+    if (
+        options.nodata is not None
+        and np.isfinite(options.nodata)
+        and nodata_sample(options.nodata, picture.dtype) is None
+    ):
+        notes.add("remark", f"--nodata {options.nodata:g} cannot occur in {picture.dtype} samples")
+    planes = split.planes(masked, options, method.scales())
+    if not planes:
+        notes.add("remark", f"it is not in colour, so --channel {options.channel} leaves it unchanged")
+    fitted = [_Fitted(plane, transform) for plane in planes if (transform := _fit(method, plane, options, notes))]
+    tally = Tally(masked, options, planes, measure) if measure else None
+    if fitted:
+
+        def read(rows: slice) -> Block:
+            block, valid = picture.raster.read(rows), masked.valid(rows)
+            changes = [(each, strip := each.plane.read(rows), each.transform.apply(strip)) for each in fitted]
+            color = _merge(block.color, valid, changes)
+            avoid_nodata(color, block.color, valid, picture.nodata, fitted[0].transform.limits[1])
+            if tally:
+                tally.add(rows, color, changes[0][2])
+            return Block(color, block.alpha, block.mask)
+
+        blacks, whites = zip(*(each.transform.limits for each in fitted), strict=True)
+        new = raster.derived(picture.raster, picture.info, read)
+        result = replace(picture, raster=new, limits=(min(blacks), max(whites)))
+    elif planes and options.levels and not planes[0].scale.continuous:
+        result = replace(picture, limits=planes[0].scale.limits)
+    if tally:
+        tally.follow(result)
+    workings = {plane.key: working(method, plane, Notes()) for plane in planes} if explain else {}
+    return Enhanced(result, notes, workings, tally)
+
+
+def working(method: Method, values: Distribution, notes: Notes) -> Working:
+    """The method's LUT for one plane or a pool of them, and how it comes about."""
+    try:
+        require_tones(values)
+        lut = method.derive(values, notes)
+    except Unchanged as reason:
+        notes.add("remark", str(reason))
+        return Working(values.histogram, Lut.identity(values.scale), [], str(reason))
+    return Working(values.histogram, lut, method.explain(values, lut))
+
+
+def _fit(method: Method, plane: Plane, options: ChannelOptions, notes: Notes) -> Transform | None:
+    own, transform = Notes(), None
+    try:
+        require_tones(plane)
+        transform = method.fit(plane, own)
+    except Unchanged as reason:
+        own.add("remark", str(reason) if plane.key == TONE else f"{plane.label}: {reason}")
+    for note in own:
+        if note.kind != "advice" or options.strength > 0.5:  # it warns of the full effect
+            notes.add(*note)
+    if transform is None or options.strength in (0, 1):
+        return transform if options.strength else None
+    return _Weakened(transform, plane.scale.limits, options.strength)
+
+
+class _Weakened:
+    def __init__(self, full: Transform, old_limits: Range, strength: float) -> None:
+        black, white = (old + strength * (new - old) for old, new in zip(old_limits, full.limits, strict=True))
+        self._full, self._strength, self.limits = full, strength, (black, white)
+
+    def apply(self, strip: Strip) -> Array:
+        values, new = strip.values, self._full.apply(strip)
+
+        def blend(rows: slice) -> Array:
+            old = values[rows].astype(np.float64)
+            blended: Array = old + self._strength * (new[rows] - old)
+            return blended if strip.scale.continuous else round_half_up(blended)
+
+        return map_strips(blend, strip.shape, strip.dtype)
+
+
+def _merge(old: Array, valid: Array | None, changes: list[tuple[_Fitted, Strip, Array]]) -> Array:
+    """The samples with each plane's new values. Invalid pixels stay as they were."""
+    _, first, values = changes[0]
+    is_in_place = old.shape[2] == 1 and isinstance(first, SampleStrip) and first.values_are_samples
+    if is_in_place:
+        color = values[..., None]
+    else:
+        color = np.empty_like(old) if len(changes) * first.source.shape[2] == old.shape[2] else old.copy("K")
+    for (plane, transform), strip, new in changes:
+        if not is_in_place:
+            strip.merge(new, transform.limits, color[..., plane.channels])
+        # A stored channel can have gaps of its own.
+        _restore(color[..., plane.channels], strip.source, strip.valid if isinstance(strip, SampleStrip) else valid)
+    return color
+
+
+def _restore(color: Array, original: Array, valid: Array | None) -> None:
+    if valid is not None:
+        parts = parallel.strips(valid.shape)
+        parallel.run(lambda rows: np.copyto(color[rows], original[rows], where=~valid[rows, :, None]), parts)

@@ -1,0 +1,74 @@
+"""The bytes of a file, read by position, so that a large one need not be in memory."""
+
+import io
+import os
+import stat
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
+
+from histcli.errors import HistError, describe
+from histcli.runtime.spool import RandomAccess, Spool
+
+_HELD_BYTES, _PIECE_BYTES = 32 << 20, 1 << 20
+
+
+class Content:
+    """It is sliced like bytes. `path` is that of a regular file, which another process can open again."""
+
+    def __init__(self, source: bytes | RandomAccess, size: int | None = None, path: str | None = None) -> None:
+        self._source, self.path = source, path
+        self._size = len(source) if isinstance(source, bytes) else size or 0
+
+    @classmethod
+    def open(cls, path: str) -> "Content":
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+            if stat.S_ISREG(status.st_mode) and status.st_size:
+                return cls(RandomAccess(os.dup(file.fileno())), status.st_size, path)
+            return cls.of_stream(file)
+
+    @classmethod
+    def of_stream(cls, stream: BinaryIO) -> "Content":
+        """A pipe gives its bytes only once. If they are many, they go to a temporary file."""
+        piece = stream.read(_HELD_BYTES)
+        if len(piece) < _HELD_BYTES:
+            return cls(piece)
+        spool = Spool()
+        while piece:
+            spool.append(piece)
+            piece = stream.read(_PIECE_BYTES)
+        return cls(spool, spool.size)
+
+    @classmethod
+    def written_by(cls, write: Callable[[BinaryIO], None], is_small: bool) -> "Content":
+        if is_small:
+            write(buffer := io.BytesIO())
+            return cls(buffer.getvalue())
+        spool = Spool()
+        with spool.as_file() as file:
+            write(file)
+            return cls(spool, file.seek(0, os.SEEK_END))
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice) -> bytes:
+        if isinstance(self._source, bytes):
+            return self._source[part]
+        start, stop, _ = part.indices(self._size)
+        try:
+            data = self._source.read(start, stop - start) if start < stop else b""
+        except OSError as error:
+            raise HistError(f"cannot read it: {describe(error)}") from None
+        if len(data) < stop - start:
+            raise HistError("it was truncated while it was being read")
+        return data
+
+    def pieces(self) -> Iterator[bytes]:
+        return (self[start : start + _PIECE_BYTES] for start in range(0, self._size, _PIECE_BYTES))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (Content, (self[:],)) if self.path is None else (Content.open, (os.path.realpath(self.path),))
+
+
+Bytes = bytes | Content

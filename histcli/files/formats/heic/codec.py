@@ -1,0 +1,45 @@
+"""HEIC, read only."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+
+from histcli.core.raster import Block
+from histcli.files import exif, extras, pillow
+from histcli.files.content import Content
+from histcli.files.document import Document, Page
+from histcli.files.format import Header, PixelBudget
+
+
+def _open(content: Content) -> Any:
+    library = extras.require("pi_heif", "HEIC")
+    return library.open_heif(io.BytesIO(content[:]), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+
+def read_header(content: Content) -> Header:
+    heif = _open(content)
+    width, height = max((image.size for image in heif), key=math.prod)
+    return Header.of(width, height, 3 + heif.has_alpha, heif.info["bit_depth"], pages=len(heif))
+
+
+def read(content: Content, budget: PixelBudget) -> Document:
+    heif, pages = _open(content), list[Page]()
+    document = Document(pages)
+    for image in heif:
+        budget.spend(*image.size)
+    for image in heif:
+        info = image.info
+        bits = info["bit_depth"]
+        # libheif has already turned the pixels, so the tags must not turn them again.
+        metadata = exif.upright(pillow.metadata_of(info))
+        pages.append(Page(Block.of(np.array(image)), levels=None if bits == 8 else 1 << bits, metadata=metadata))
+        if info.get("depth_images") or info.get("aux"):
+            document.note("only the main image was kept, not its depth or gain map")
+        coding = info.get("nclx_profile") or {}
+        if not metadata.icc and (
+            coding.get("color_primaries", 1) > 2 or coding.get("transfer_characteristics") in (16, 18)
+        ):
+            document.note("its wide-gamut or HDR colour description was not kept")
+    return document

@@ -1,0 +1,159 @@
+"""Sorts a TIFF directory's tags into layout and metadata, and back."""
+
+import re
+from fractions import Fraction
+
+from histcli.errors import HistError
+from histcli.files import exif, ifd
+from histcli.files.content import Content
+from histcli.files.document import Document, Metadata, Native, Page
+from histcli.files.ifd import Directory, Layout, Tag
+
+SUBFILE_TYPE, WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, DESCRIPTION = 254, 256, 257, 258, 259, 262, 270
+STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_SIZES, PLANAR, PREDICTOR = 273, 277, 278, 279, 284, 317
+COLOR_MAP, TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_SIZES, SUB_DIRECTORIES = 320, 322, 323, 324, 325, 330
+EXTRA_SAMPLES, SAMPLE_FORMAT, DEPTH, DNG_VERSION = 338, 339, 32997, 50706
+MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, CMYK, YCBCR, CIELAB, ICCLAB = 0, 1, 2, 3, 4, 5, 6, 8, 9
+FILL_ORDER, SUBSAMPLING, REFERENCE_LEVELS = 266, 530, 532
+PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA = 1, 2
+IS_REDUCED, IS_MASK = 1, 4
+UNCOMPRESSED, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = (
+    1,
+    5,
+    6,
+    7,
+    8,
+    32773,
+    32946,
+    34925,
+    50000,
+)
+_NOTICE = b"GDAL_STRUCTURAL_METADATA_SIZE="
+_X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, NODATA = 282, 283, 296, 700, 34675, 42113
+
+# How the old samples were laid out, coded or distributed. The writer sets what it needs of these.
+LAYOUT = {
+    *(255, 256, 257, 258, 259, 262, 263, 266, 273, 277, 278, 279, 280, 281, 284, 288, 289, 292, 293, 317, 320),
+    *(322, 323, 324, 325, 326, 327, 328, 330, 332, 333, 334, 336, 338, 339, 340, 341, 347, 400, 529, 530, 531, 532),
+    *range(512, 522),
+    *(32995, 32996, 32997, 32998, 50674),
+}
+_EXIF = {270, 271, 272, 274, 282, 283, 296, 305, 306, 315, 316, 33432, ifd.EXIF, ifd.GPS, *range(40091, 40096)}
+_LABELS = {
+    **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844), "GeoTIFF tags"),
+    **dict.fromkeys((50838, 50839), "ImageJ tags"),
+    **dict.fromkeys((SUBFILE_TYPE, 297), None),
+    33723: "IPTC",
+    NODATA: "the nodata value",
+}
+# Their data points elsewhere in the file, or holds a second copy of the old pixels.
+_UNMOVABLE = {
+    34412: "Zeiss LSM",
+    33628: "MetaMorph",
+    33629: "MetaMorph",
+    33630: "MetaMorph",
+    33631: "MetaMorph",
+    37724: "Photoshop layer",
+}
+
+
+def text_of(tag: Tag | None) -> bytes:
+    return tag.data.rstrip(b"\0") if tag else b""
+
+
+def size_of(tags: Directory, layout: Layout) -> tuple[int, int]:
+    return layout.number(tags, WIDTH), layout.number(tags, HEIGHT)
+
+
+def segment_codes(tags: Directory) -> tuple[int, int]:
+    """The tags that hold the offsets and the sizes of its strips or tiles."""
+    is_tiled = TILE_OFFSETS in tags or (TILE_WIDTH in tags and STRIP_OFFSETS not in tags)
+    return (TILE_OFFSETS, TILE_SIZES) if is_tiled else (STRIP_OFFSETS, STRIP_SIZES)
+
+
+def is_geotiff(tags: Directory, content: Content) -> bool:
+    return _NOTICE in content[:64] or any(_LABELS.get(code) == "GeoTIFF tags" for code in tags)
+
+
+def cloud_optimized_notice(has_mask: bool) -> bytes:
+    """What GDAL puts after the header, so that a reader can rely on the layout."""
+    lines = ["LAYOUT=IFDS_BEFORE_DATA", "BLOCK_ORDER=ROW_MAJOR", "BLOCK_LEADER=SIZE_AS_UINT4"]
+    lines += ["BLOCK_TRAILER=LAST_4_BYTES_REPEATED", "KNOWN_INCOMPATIBLE_EDITION=NO"]
+    # GDAL overwrites NO with YES when it edits the file, and needs the spare byte for that.
+    text = "\n".join(lines) + "\n " + "MASK_INTERLEAVED_WITH_IMAGERY=YES\n" * has_mask
+    return _NOTICE + b"%06d bytes\n" % len(text) + text.encode()
+
+
+def nodata_of(tags: Directory) -> float | None:
+    try:
+        return float(text_of(tags.get(NODATA)).replace(b",", b"."))
+    except ValueError:
+        return None
+
+
+def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
+    native = []
+    for code, tag in tags.items():
+        if code in _UNMOVABLE or (tag.kind in (13, 18) and code != SUB_DIRECTORIES):
+            name = f"{_UNMOVABLE.get(code, f'tag {code}')} data"
+            document.note(f"its {name} cannot be carried over", loses=f"its {name}")
+        elif code not in LAYOUT and code not in (_XMP, _ICC):
+            label = None if code in _EXIF else _LABELS.get(code, "TIFF tags")
+            native.append(Native(label, code, tag, for_display=code in (exif.ORIENTATION, NODATA)))
+    described = {code: tag for code, tag in tags.items() if code in _EXIF}
+    block = exif.block_of(described, layout.order) if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT} else None
+    resolution = [layout.numbers(tags.get(code)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
+    per_inch = {2: 1.0, 3: 2.54}.get(layout.number(tags, _UNIT, 2))
+    dpi = None
+    if per_inch and all(len(ratio) == 2 and min(ratio) > 0 for ratio in resolution):
+        dpi = resolution[0][0] / resolution[0][1] * per_inch, resolution[1][0] / resolution[1][1] * per_inch
+    icc, xmp = (tags[code].data if code in tags else None for code in (_ICC, _XMP))
+    return Metadata(block, icc, xmp, dpi, tuple(native))
+
+
+def byte_order(page: Page, stored: str) -> str:
+    """Tags stay as bytes, so EXIF that comes from another format decides the file's order."""
+    block = page.metadata.exif
+    return stored if page.metadata.native or not block else ">" if block[:2] == b"MM" else "<"
+
+
+def write(page: Page, layout: Layout, old_samples: int, rescaled: bool, document: Document) -> Directory:
+    """The metadata of a page that had `old_samples` to a pixel, and may have been `rescaled` to another depth."""
+    metadata = page.metadata
+    tags: Directory = {item.key: item.payload for item in metadata.native}
+    if not tags and metadata.exif:
+        try:
+            reader = ifd.Reader(metadata.exif)
+            found = reader.directory(next(reader.offsets()))
+            tags = {code: tag for code, tag in found.items() if code not in LAYOUT and code != SUBFILE_TYPE}
+        except (HistError, StopIteration):
+            document.note("its damaged EXIF was dropped")
+    if metadata.dpi and not metadata.native:
+        for code, value in zip((_X_RESOLUTION, _Y_RESOLUTION), metadata.dpi, strict=True):
+            tags[code] = layout.tag(
+                ifd.RATIONAL, Fraction(min(value, 400_000)).limit_denominator(10_000).as_integer_ratio()
+            )
+        tags[_UNIT] = layout.tag(ifd.SHORT, [2])
+    if metadata.icc:
+        tags[_ICC] = Tag(ifd.UNDEFINED, metadata.icc)
+    if metadata.xmp:
+        tags[_XMP] = Tag(ifd.BYTE, metadata.xmp)
+    if NODATA in tags and page.nodata is not None and rescaled:
+        tags[NODATA] = Tag(ifd.ASCII, b"%d\0" % page.nodata)
+    if DESCRIPTION in tags:
+        tags.update(_true_description(tags.pop(DESCRIPTION), page, old_samples, document))
+    return tags
+
+
+def _true_description(tag: Tag, page: Page, old_samples: int, document: Document) -> Directory:
+    """OME and tifffile descriptions state the samples' type and shape, which --depth and --space can change."""
+    text, dtype = tag.data, page.dtype
+    reshaped = old_samples not in (0, page.channels + page.info.has_alpha)
+    if reshaped and (b"<OME" in text or text.startswith(b'{"shape"')):
+        document.note("its description gave another number of channels, and was dropped", loses="its description")
+        return {}
+    if b"<OME" in text and dtype.kind == "u" and not page.levels:
+        text = re.sub(rb'(<(?:\w+:)?Pixels\b[^>]*?\bType=")\w+', rb"\g<1>" + dtype.name.encode(), text)
+        if text != tag.data:
+            text = re.sub(rb'\sSignificantBits="\d+"', b"", text)
+    return {DESCRIPTION: Tag(tag.kind, text)}

@@ -1,0 +1,124 @@
+"""CLAHE's tiles: their grid, their clipped histograms and their LUTs, in OpenCV's arithmetic."""
+
+import numpy as np
+
+from histcli.kernels import grids, histogram, lut
+from histcli.kernels.arrays import Array
+from histcli.kernels.binning import Binning
+from histcli.kernels.grids import Grid, mirrored
+from histcli.runtime import parallel
+from histcli.runtime.frozen import frozen
+
+# Smaller tiles are counted a whole row at a time, in fewer calls.
+_LARGE_TILE = 1 << 14
+
+
+@frozen
+class TileAxis:
+    """One direction of an image, covered by `count` tiles of `length` pixels; the last may overhang."""
+
+    size: int
+    length: int
+    count: int
+
+    def neighbours(self) -> tuple[Array, Array]:
+        """For each pixel, how many tile centres it has passed, and its weight toward the next."""
+        place = np.arange(self.size, dtype=np.float32) * (np.float32(1) / np.float32(self.length)) - np.float32(0.5)
+        before = np.floor(place)
+        return before.astype(np.intp) + 1, place - before
+
+
+def grid_of(shape: tuple[int, ...], columns: int, rows: int) -> tuple[TileAxis, TileAxis]:
+    """The y and x axes. As in OpenCV, both sides are padded if either does not divide evenly."""
+    padding = int(shape[0] % rows != 0 or shape[1] % columns != 0)
+
+    def axis(size: int, count: int) -> TileAxis:
+        length = size // count + padding
+        return TileAxis(size, length, min(count, size // length + 2))  # no pixel blends a tile beyond these
+
+    return axis(shape[0], rows), axis(shape[1], columns)
+
+
+def count(index: Grid, valid: Grid | None, bins: int, y_axis: TileAxis, x_axis: TileAxis, tile_rows: range) -> Array:
+    """The histograms of some rows of tiles, from a plane of bin numbers: (rows, columns, bins)."""
+    length = y_axis.length
+    if isinstance(index, np.ndarray):
+        return np.stack(
+            parallel.run(lambda row: _count_rows(index, valid, bins, x_axis, row * length, length), tile_rows)
+        )
+    counts = np.zeros((len(tile_rows), x_axis.count, bins), np.int64)
+    strips = [(row, strip) for row in tile_rows for strip in grids.strips((length, x_axis.size))]
+    for row, strip in parallel.tracked(strips):
+        box = row * length + strip.start, row * length + strip.stop, 0, x_axis.size
+        index_strip, valid_strip = mirrored(index, *box), None if valid is None else mirrored(valid, *box)
+        counts[row - tile_rows.start] += _count_rows(index_strip, valid_strip, bins, x_axis, 0, len(index_strip), True)
+    return counts
+
+
+def _count_rows(
+    index: Array, valid: Grid | None, bins: int, x_axis: TileAxis, top: int, height: int, on_threads: bool = False
+) -> Array:
+    """(tiles, bins)."""
+    bottom, width = top + height, x_axis.count * x_axis.length
+
+    def count_tile(left: int) -> Array:
+        return histogram.count_block(mirrored(index, top, bottom, left, left + x_axis.length), bins)
+
+    if height * x_axis.length >= _LARGE_TILE:
+        lefts = range(0, width, x_axis.length)
+        counts = np.stack(parallel.run(count_tile, lefts) if on_threads else [count_tile(left) for left in lefts])
+    else:
+        tile_of_column = np.arange(width) // x_axis.length
+        counts = histogram.count_by_column_group(
+            mirrored(index, top, bottom, 0, width), tile_of_column, x_axis.count, bins
+        )
+    if valid is not None:
+        invalid = (~mirrored(valid, top, bottom, 0, width)).sum(axis=0, dtype=np.uint32)
+        counts[:, 0] -= invalid.reshape(x_axis.count, -1).sum(axis=1, dtype=np.int64)
+    return counts
+
+
+def clip(counts: Array, clip_limit: float, repeat: bool) -> Array:
+    """Cut the bins (the last axis) at `clip_limit` times their mean, and hand the excess back in whole counts."""
+    if not clip_limit:
+        return counts
+    bins = counts.shape[-1]
+    area = counts.sum(axis=-1, keepdims=True)
+    limit = np.maximum(1, (min(clip_limit, bins) * area / bins).astype(np.int64))
+    if repeat:
+        return _fill_to_limit(counts, np.maximum(limit, -(-area // bins)), area)
+    clipped = np.minimum(counts, limit)
+    each, remainder = np.divmod(area - clipped.sum(axis=-1, keepdims=True), bins)
+    step_number, off_step = np.divmod(np.arange(bins), bins // np.maximum(remainder, 1))
+    result: Array = clipped + each + ((off_step == 0) & (step_number < remainder))
+    return result
+
+
+def _fill_to_limit(counts: Array, limit: Array, area: Array) -> Array:
+    """Where repeated spreading ends: every bin is raised by one amount, but not past the limit."""
+    rise = np.zeros_like(limit)
+    for bit in reversed(range(int(limit.max()).bit_length())):
+        trial = rise + (1 << bit)
+        rise = np.where(np.minimum(counts + trial, limit).sum(axis=-1, keepdims=True) <= area, trial, rise)
+    filled = np.minimum(counts + rise, limit)
+    remainder = area - filled.sum(axis=-1, keepdims=True)
+    open_so_far = np.cumsum(filled < limit, axis=-1)
+    handed_out = open_so_far * remainder // np.maximum(open_so_far[..., -1:], 1)
+    result: Array = filled + np.diff(handed_out, axis=-1, prepend=0)
+    return result
+
+
+def luts(counts: Array, binning: Binning, target_cdf: Array | None) -> list[Array]:
+    """Each tile's LUT, in float32 levels and the shape of `counts`. Where a bin holds several levels, its slope too."""
+    cumulative = np.cumsum(counts, axis=-1)
+    area = np.maximum(cumulative[..., -1:], 1)
+    top = binning.levels - 1
+    if binning.end is None:
+        if target_cdf is not None:
+            return [lut.inverse_cdf(target_cdf, (cumulative - counts / 2) / area).astype(np.float32)]
+        return [np.rint(cumulative.astype(np.float32) * (np.float32(top) / area.astype(np.float32)))]
+    fractions = (cumulative - counts) / area, cumulative / area
+    start, end = (
+        top * fraction if target_cdf is None else lut.inverse_cdf(target_cdf, fraction) for fraction in fractions
+    )
+    return [start.astype(np.float32), (end - start).astype(np.float32)]

@@ -1,0 +1,88 @@
+"""Histogram matching, also called specification."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from histcli.core import options
+from histcli.core.method import Targeted, require_target
+from histcli.methods import _specification
+from histcli.runtime.frozen import frozen
+
+if TYPE_CHECKING:
+    from histcli.core.notes import Notes
+    from histcli.core.plane import Distribution, Plane
+    from histcli.core.transforms import Lut, Transform
+    from histcli.core.working import Table
+    from histcli.kernels.arrays import Array
+
+_RULES = {
+    "midpoint": "z is the smallest level whose G(z) reaches the midpoint, CDF - p/2.",
+    "nearest": "z is the level whose equalized v is nearest to s, the smallest on a tie.",
+    "ceiling": "z is the smallest level whose equalized v is at least s.",
+}
+
+
+@frozen
+class Match(Targeted):
+    NAME: ClassVar = "match"
+    HELP: ClassVar = "Give an image the histogram of a reference, a file or a shape."
+    EXAMPLES: ClassVar = ("dark.jpg --reference good.jpg", "dark.jpg --shape gaussian:0.5,0.2")
+    LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+
+    method: str = options.choice("midpoint", (*_RULES, *_specification.RULES), "The rule")
+    seed: int = _specification.seed_option()
+
+    def __post_init__(self) -> None:
+        require_target(self)
+        super().__post_init__()
+
+    def require_lut(self, flag: str) -> None:
+        _specification.require_lut(flag, self.method)
+
+    def _cdf(self, values: Distribution, notes: Notes) -> Array:
+        cdf = self.target_cdf(values, notes)
+        assert cdf is not None
+        return cdf
+
+    def fit(self, plane: Plane, notes: Notes) -> Transform:
+        if self.method in _RULES:
+            return self.derive(plane, notes)
+        return _specification.fit(plane, self.method, self._cdf(plane, notes), self.seed)
+
+    def derive(self, values: Distribution, notes: Notes) -> Lut:
+        from histcli.core.transforms import Lut
+        from histcli.kernels.lut import match
+
+        return Lut.of_levels(values.scale, match(values.histogram.counts, self._cdf(values, notes), self.method))
+
+    def explain(self, values: Distribution, lut: Lut) -> list[Table]:
+        import numpy as np
+
+        from histcli.core import working
+        from histcli.core.notes import Notes
+        from histcli.core.working import Column, Table
+        from histcli.kernels.arrays import round_half_up
+        from histcli.kernels.lut import cdf_of, equalize, midpoint_cdf
+
+        histogram, scale, cdf = values.histogram, values.scale, self._cdf(values, Notes())
+        counts, top, weights = histogram.counts, scale.levels - 1, np.diff(cdf, prepend=0)
+        equalized = Column("equalized", "s", equalize(counts))
+        image = [*working.input_columns(histogram), working.scaled_column(top * cdf_of(counts)), equalized]
+        target = [
+            working.value_column("level", "z", scale.values_of(np.arange(scale.levels), lut.limits), histogram),
+            Column("probability", "p", weights, ".4f"),
+            Column("CDF", "G", cdf, ".4f"),
+            working.scaled_column(top * cdf),
+            Column("equalized", "v", round_half_up(top * cdf)),
+        ]
+        link = Column("midpoint", "mid", midpoint_cdf(counts), ".4f") if self.method == "midpoint" else equalized
+        return [
+            Table(f"1. Equalize the image: s = round({top} × CDF).", image, counts),
+            Table(f"2. Equalize the target: v = round({top} × G).", target, weights),
+            Table(
+                f"3. The map: {_RULES[self.method]}",
+                [image[0], link, working.result_column("z", histogram, lut)],
+                counts,
+            ),
+        ]
