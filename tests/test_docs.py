@@ -31,7 +31,7 @@ AS_SHELL = {
 )
 def test_a_pages_commands_run_and_print_what_it_shows(here, page):
     shutil.copytree(SAMPLES, "sample_images")
-    script = "\n".join(AS_SHELL[kind](code) for kind, code in blocks_of(page) if kind not in ("bash", "output"))
+    script = "\n".join(AS_SHELL[kind](code) for kind, code in blocks_of(page) if kind not in ("bash", "output", "text"))
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-euo", "pipefail", "-c", script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -26,6 +26,12 @@ class Picture:
     orientation: int = 1
     limits: Range | None = None
     """Black and white, once a method has decided them."""
+    calibration: Range = (1.0, 0.0)
+    """The slope and intercept from a sample to the file's real units, such as Hounsfield's."""
+    display_range: Range | None = None
+    """The samples that the file asks to have shown as black and white."""
+    remapped: bool = False
+    """The samples are no longer those of the source, so whatever describes their values is false."""
 
     @property
     def info(self) -> Info:
@@ -73,7 +79,7 @@ class Picture:
 
     def to_gray(self) -> Self:
         """The luminance of a colour picture, in its own sample type."""
-        return self.recoloured(_luminance) if self.is_rgb else self
+        return replace(self.recoloured(_luminance), remapped=True) if self.is_rgb else self
 
 
 def _luminance(color: Array) -> Array:

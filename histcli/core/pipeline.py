@@ -76,7 +76,7 @@ def enhance(
 
         blacks, whites = zip(*(each.transform.limits for each in fitted), strict=True)
         new = raster.derived(picture.raster, picture.info, read)
-        result = replace(picture, raster=new, limits=(min(blacks), max(whites)))
+        result = replace(picture, raster=new, limits=(min(blacks), max(whites)), remapped=True)
     elif planes and options.levels and not planes[0].scale.continuous:
         result = replace(picture, limits=planes[0].scale.limits)
     if tally:

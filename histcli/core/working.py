@@ -53,7 +53,7 @@ def scaled_column(unrounded: Array) -> Column:
 def result_column(symbol: str, histogram: Histogram, result: Lut) -> Column:
     scale = histogram.scale
     return value_column(
-        "new level", symbol, result.table if scale.continuous else result.table + scale.span[0], histogram
+        "new level", symbol, result.table if scale.continuous else result.table + float(scale.span[0]), histogram
     )
 
 

@@ -52,7 +52,9 @@ def scaled(page: Page, bits: int, document: Document) -> Page:
         return Block(color, None if block.alpha is None else _rescale(block.alpha, (0, opaque), top), block.mask)
 
     options = page.encoder_options.for_new_samples(rescaled=True)
-    return replace(page.mapped(rescale), levels=None, limits=None, nodata=nodata, encoder_options=options)
+    return replace(
+        page.mapped(rescale), levels=None, limits=None, nodata=nodata, remapped=True, encoder_options=options
+    )
 
 
 def _opaque(page: Page) -> float:

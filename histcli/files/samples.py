@@ -19,7 +19,7 @@ from histcli.kernels.arrays import Array, map_strips, round_half_up
 def bits_of(picture: Picture) -> int:
     if picture.dtype.kind == "b":
         return 1
-    return (picture.levels - 1).bit_length() if picture.levels else 8 * picture.block.color.itemsize
+    return (picture.levels - 1).bit_length() if picture.levels else 8 * picture.dtype.itemsize
 
 
 def interleave(channels: list[Array]) -> Array:

@@ -203,7 +203,9 @@ def test_without_the_extras_a_deep_file_is_refused_and_a_plain_one_works(here):
     names = [f"plain.{extension}" for extension in ("png", "jpg", "tif", "webp", "avif", "gif", "bmp", "jp2", "ppm")]
     for name in names:
         Image.fromarray(noise((32, 32, 3))).save(name)
-    tifffile.imwrite("deflated.tif", varied((9, 9, 3), np.float64), compression="zlib", predictor=True)
+    tifffile.imwrite(
+        "deflated.tif", varied((9, 9, 3), np.float64), photometric="rgb", compression="zlib", predictor=True
+    )
     process("clahe -o out deflated.tif", *names, save("gray16.tif", varied((9, 9), np.uint16)), prefix=base)
     with socket.create_server(("127.0.0.1", 0)) as ours:
         command = f"clahe plain.png --cluster 127.0.0.1:{ours.getsockname()[1]}"

@@ -39,7 +39,7 @@ def test_each_level_is_the_box_average_of_the_one_above(run, image, nested):
     assert run("equalize in.tif --in-place -q").err == ""
     with tifffile.TiffFile("in.tif") as file:
         assert len(file.pages) == (1 if nested else 3)
-        full, half, eighth = (level.asarray() for level in file.series[0].levels)
+        full, half, eighth = (page.asarray() for page in [*file.pages, *(file.pages[0].pages or [])])
     np.testing.assert_array_equal(full, histcli.equalize(image))
     np.testing.assert_array_equal(half, box_mean(full, 2, shapes[0]))
     np.testing.assert_array_equal(eighth, box_mean(half, 4, shapes[1]))

@@ -48,7 +48,7 @@ def both_ways(cli, command, output, strip_pixels):
     for way in (pytest.MonkeyPatch.context(), streaming(strip_pixels)):
         with way:
             (record,) = cli(f"{command} -o {output} -f --json").records
-        results.append((record, readers.read(output).pages))
+        results.append((record, [Path(output).read_bytes()] if output[-1] == "m" else readers.read(output).pages))
     (whole, whole_pages), (streamed, streamed_pages) = results
     assert streamed == whole
     for one, other in zip(whole_pages, streamed_pages, strict=True):
@@ -172,8 +172,8 @@ def test_a_stack_goes_page_by_page(cli, options):
 
 def test_dither_keeps_its_noise_across_its_own_strips(cli):
     assert len(parallel.strips((700, 800))) > 1
-    (page,) = both_ways(cli, f"equalize --method dither {save('in.pgm', noise((700, 800)))}", "out.pgm", 123 * 800)
-    np.testing.assert_array_equal(page[..., 0], histcli.equalize(noise((700, 800)), method="dither"))
+    both_ways(cli, f"equalize --method dither {save('in.pgm', noise((700, 800)))}", "out.pgm", 123 * 800)
+    np.testing.assert_array_equal(load("out.pgm"), histcli.equalize(noise((700, 800)), method="dither"))
 
 
 def test_a_fine_grid_is_fitted_in_groups(cli):

@@ -15,11 +15,11 @@ from histcli.files.format import Header, PixelBudget
 def read_header(content: Content) -> Header:
     dataset = extras.require("pydicom", "DICOM").dcmread(io.BytesIO(content[:]), stop_before_pixels=True)
     if "Rows" not in dataset:
-        raise HistError("this DICOM file holds no image")
+        raise HistError("this DICOM file holds no image, or is truncated")
     channels, bits, pages = (
         int(dataset.get(name) or 1) for name in ("SamplesPerPixel", "BitsAllocated", "NumberOfFrames")
     )
-    return Header.of(dataset.Columns, dataset.Rows, channels, bits, pages=pages)
+    return Header.of(int(dataset.Columns), int(dataset.Rows), channels, bits, pages=pages)
 
 
 def read(content: Content, budget: PixelBudget) -> Document:
