@@ -118,8 +118,97 @@ def others() -> None:
     _race("`--help`, against `import click`", "--help", "python -c 'import click'", 1.5)
 
 
+def _large(name: str) -> str:
+    if not (FOLDER / name).exists():
+        measure.module("large_inputs", name)
+    return name
+
+
+def large() -> None:
+    """Streamed tiled TIFFs: CPU time"""
+    measure.unpack_release()
+
+    def race(job: str, ours: str, theirs: str, target: float | None) -> None:
+        mine, other = in_turns(f"current {ours}", theirs, fewest=3)
+        times, peaks = map(_time, (mine.cpu_seconds, other.cpu_seconds)), f"{mine.megabytes:.0f} MB"
+        _row(
+            job,
+            next(times),
+            next(times),
+            mine.cpu_seconds / other.cpu_seconds,
+            target,
+            f"{peaks}, against {other.megabytes:,.0f}",
+        )
+
+    for kind, name in (
+        ("16-bit gray", "deep_200_none"),
+        ("RGB", "colour_200_none"),
+        ("16-bit Deflate", "deep_200_deflate"),
+    ):
+        command = f"clahe {_large(name + '.tif')} -o out -q"
+        race(f"`clahe`, 200 MP {kind}, against version 0.1.0", command, f"released {command}", 0.8)
+    if shutil.which("vips"):
+        theirs = "vips hist_equal deep_200_none.tif out/a.tif[tile,tile-width=256,tile-height=256]"
+        race(
+            "`equalize`, 200 MP 16-bit gray, against `vips hist_equal`",
+            "equalize deep_200_none.tif -o out -q",
+            theirs,
+            None,
+        )
+
+
+def large_memory() -> None:
+    """Peak memory on streamed tiled TIFFs"""
+    others = ("stretch --percentiles 1 99", "equalize", "match --reference {}", "curve --gamma 2", "local", "ahe")
+    for name, limit, commands in (
+        ("deep_200_none.tif", 250, ("clahe", "clahe --mask {}", *others)),
+        ("colour_200_none.tif", 250, ("clahe", "clahe --format png", *others)),
+        ("deep_800_none.tif", 300, ("clahe", "ahe")),
+        ("colour_800_none.tif", 300, ("clahe",)),
+    ):
+        costs = {
+            each: measure.once(f"histcli {each.format(name)} {_large(name)} -o out", watched=True) for each in commands
+        }
+        peak, command = max((cost.megabytes, each.format("itself")) for each, cost in costs.items())
+        job = f"{name}, worst of {len(commands)}: `{command}`"
+        _row(job, f"{peak:.0f} MB", f"{limit} MB", peak / limit, 1, f"`clahe`: {costs['clahe'].megabytes:.0f} MB")
+
+
+def tricks() -> None:
+    """Each process trick, on against off"""
+    small, photograph = "clahe folder/000.jpg -q", "clahe colour.jpg -q"
+    for trick, command in (
+        *(("forks", "local gray.pgm --window 63 -q"), ("early decode", photograph), ("JPEG strips", photograph)),
+        *(("allocator", "clahe colour.jpg --space ycbcr -q"), ("threads", photograph), ("thread helper", small)),
+        *(("quick start", small), ("quick exit", small), ("frozen classes", small)),
+    ):
+        _race(f"{trick}: `{command}`", f"none {command} -o out", f"without '{trick}' {command} -o out", 0.95, "without")
+
+
+def release() -> None:
+    """Against version 0.1.0"""
+    measure.unpack_release()
+    for command in (
+        *("clahe colour.jpg", "clahe colour.png", "clahe gray.pgm", "clahe deep.pgm", "clahe folder/000.jpg"),
+        *("clahe folder", "equalize gray.pgm", "clahe gray.pgm --mask mask.png", "ahe gray.pgm", "ahe deep.pgm"),
+        *("local gray.pgm", "local gray.pgm --window 63", "local tenth.pgm --clip-limit 3", "clahe --help"),
+    ):
+        _race(f"`{command}`", f"{command} -o out", f"released {command} -o out", 1.05, "current")
+
+
 def main(chosen: list[str]) -> None:
-    every: list[Callable[[], None]] = [opencv, vips, paths, scaling, memory, others]
+    every: list[Callable[[], None]] = [
+        opencv,
+        vips,
+        paths,
+        scaling,
+        memory,
+        others,
+        large,
+        large_memory,
+        tricks,
+        release,
+    ]
     sections = {section.__name__: section for section in every}
     if unknown := set(chosen) - set(sections):
         sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(sections)}")

@@ -1,5 +1,6 @@
 """Runs whole processes in turns. Imports nothing large, since a child's peak memory starts at its parent's."""
 
+import compileall
 import json
 import os
 import re
@@ -19,7 +20,11 @@ _PROGRAMS = {
     "histcli": [str(Path(sys.executable).with_name("histcli"))],
     "opencv": [sys.executable, str(ROOT / "benchmarks" / "opencv_script.py")],
     "python": [sys.executable],
+    "without": [sys.executable, str(ROOT / "benchmarks" / "tricks.py")],
+    "current": [sys.executable, "-m", "histcli"],
+    "released": ["env", f"PYTHONPATH={FOLDER / 'released'}", sys.executable, "-m", "histcli"],
 }
+_RELEASE = "c78114c"
 _MOST_TURNS, _FEWEST_TURNS, _SECONDS_EACH = 41, 5, 4
 # Near its target, a ratio needs more turns for the verdict to be more than noise.
 _CLOSE_SECONDS_EACH = 30
@@ -29,6 +34,7 @@ _CLOSE_SECONDS_EACH = 30
 class Cost:
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def once(command: str, watched: bool = False) -> Cost:
@@ -44,7 +50,11 @@ def once(command: str, watched: bool = False) -> Cost:
     seconds, child.returncode = time.perf_counter() - started, status
     if status:
         sys.exit(f"failed: {command}\n{(FOLDER / 'log').read_text()}")
-    return Cost(seconds, max(together, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)) / 1e6)
+    return Cost(
+        seconds,
+        max(together, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)) / 1e6,
+        usage.ru_utime + usage.ru_stime,
+    )
 
 
 def _peak_with_children(pid: int) -> int:
@@ -63,16 +73,28 @@ def _peak_with_children(pid: int) -> int:
     return peak
 
 
-def in_turns(*commands: str, close: bool = False) -> list[Cost]:
+def in_turns(*commands: str, close: bool = False, fewest: int = _FEWEST_TURNS) -> list[Cost]:
     """Each command's median time and highest peak memory, after a watched warm-up."""
     warm_ups = [once(command, watched=True) for command in commands]
     slowest = max(cost.seconds for cost in warm_ups)
-    count = max(_FEWEST_TURNS, min(_MOST_TURNS, int((_CLOSE_SECONDS_EACH if close else _SECONDS_EACH) / slowest)))
+    count = max(fewest, min(_MOST_TURNS, int((_CLOSE_SECONDS_EACH if close else _SECONDS_EACH) / slowest)))
     turns = [[once(command) for command in commands] for _ in range(count)]
     return [
-        Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in (warm_up, *costs)))
+        Cost(
+            statistics.median(cost.seconds for cost in costs),
+            max(cost.megabytes for cost in (warm_up, *costs)),
+            statistics.median(cost.cpu_seconds for cost in costs),
+        )
         for warm_up, *costs in zip(warm_ups, *turns, strict=True)
     ]
+
+
+def unpack_release() -> None:
+    """Lay out the first release's package, which the command `released` runs."""
+    (FOLDER / "released").mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", _RELEASE, "histcli"], cwd=ROOT)
+    subprocess.run(["tar", "-xC", FOLDER / "released"], input=archive, check=True)
+    compileall.compile_dir(FOLDER / "released", quiet=1)
 
 
 def module(name: str, *arguments: str) -> dict[str, float]:

@@ -26,6 +26,11 @@ class Binning:
         """The fraction of its own bin that each level takes in; and that fraction where a bin holds one level."""
         return (self.middle, 0.5) if midpoint else (self.end, 1.0)
 
+    def gathered(self, counts: Array) -> Array:
+        """Histograms of levels, (rows, columns, levels), as histograms of bins."""
+        firsts = np.searchsorted(self.bin_of, np.arange(self.bins))
+        return np.stack([np.add.reduceat(row, firsts, axis=-1, dtype=np.int64) for row in counts])
+
     def index(self, plane: Grid) -> Grid:
         """The plane of bin numbers."""
         return plane if self.bins == self.levels else grids.looked_up(self.bin_of, plane)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from histcli.core.checks import Size
     from histcli.core.notes import Notes
     from histcli.core.plane import Plane
+    from histcli.core.scale import Scale
     from histcli.core.transforms import Transform
     from histcli.kernels.arrays import Array
     from histcli.kernels.binning import Binning
@@ -42,13 +43,17 @@ class Adaptive(Targeted):
             notes.add("advice", "so low a --clip-limit changes little; try 2 to 4, or 256 times scikit-image's")
         return target_cdf
 
-    def binning(self, plane: Plane) -> Binning:
+    def bins_follow_data(self, scale: Scale) -> bool:
+        return self.range == "data" or (self.range == "auto" and scale.levels > 256 and not scale.declared)
+
+    def binning(self, plane: Plane, counts: Array | None = None) -> Binning:
+        """`counts` is the plane's histogram, if it is at hand."""
         from histcli.kernels import binning
 
-        scale = plane.scale
-        full = self.range == "full" or (self.range == "auto" and (scale.levels <= 256 or scale.declared))
-        low, high = (0, scale.levels - 1) if full else binning.data_range(plane.histogram.counts)
-        return binning.over_range(scale.levels, low, high, self.bins)
+        low, high = 0, plane.scale.levels - 1
+        if self.bins_follow_data(plane.scale):
+            low, high = binning.data_range(plane.histogram.counts if counts is None else counts)
+        return binning.over_range(plane.scale.levels, low, high, self.bins)
 
     def fit_windows(
         self, plane: Plane, window: Size, stride: int, inside: bool, target_cdf: Array | None, notes: Notes

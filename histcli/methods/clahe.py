@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _DEFAULT_TILES = 8
 # Beyond so many bins in all tiles, or in one row of them, time or memory would be absurd.
 _MAX_BINS, _MAX_ROW_BINS = 1 << 27, 1 << 21
+# With no more levels in all tiles, the pass that finds a streamed file's range can count its tiles too.
+_ONE_PASS_BINS = 1 << 23
 
 
 @frozen
@@ -38,17 +40,32 @@ class Clahe(Adaptive):
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         from histcli.core.transforms import ByPosition
+        from histcli.kernels.clahe import tiles
         from histcli.kernels.clahe.interpolation import TileLuts
         from histcli.kernels.grids import Computed
 
-        target_cdf, binning = self.begin(plane, notes), self.binning(plane)
-        y_axis, x_axis = self._axes(plane.upright_shape, notes)
+        target_cdf, (y_axis, x_axis) = self.begin(plane, notes), self._axes(plane.upright_shape, notes)
+        (levels, valid), level_counts, counts = plane.upright(from_the_top=True), None, None
+        has_few_tiles = (
+            y_axis.count * x_axis.count * plane.scale.levels <= _ONE_PASS_BINS
+            and y_axis.length * x_axis.length < 1 << 32
+        )
+        if plane.is_streamed and has_few_tiles and self.bins_follow_data(plane.scale):
+            level_counts, counts = tiles.count_levels(levels, valid, plane.scale.levels, y_axis, x_axis)
+        binning = self.binning(plane, counts)
         if y_axis.count * x_axis.count * binning.bins > _MAX_BINS or x_axis.count * binning.bins > _MAX_ROW_BINS:
             count = f"{x_axis.count}x{y_axis.count} tiles of {binning.bins} bins"
             raise UsageError(f"{count} are too many; use fewer --tiles, a larger --tile-size or fewer --bins")
-        levels, valid = plane.upright(from_the_top=True)
         luts = TileLuts(
-            levels, valid, binning, y_axis, x_axis, self.clip_limit, self.redistribute == "repeat", target_cdf
+            levels,
+            valid,
+            binning,
+            y_axis,
+            x_axis,
+            self.clip_limit,
+            self.redistribute == "repeat",
+            target_cdf,
+            level_counts,
         )
         return ByPosition(plane, Computed(levels.shape, levels.dtype, luts.map_rows))
 

@@ -13,6 +13,8 @@ Progress = Callable[[int, int], None]
 
 # A strip and its temporaries stay in cache, yet each NumPy call is long enough to be worth a thread.
 STRIP_PIXELS = 1 << 18
+# A larger JPEG is encoded in strips of this size, so that the threads can share it.
+JPEG_STRIP_PIXELS = 1 << 19
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)

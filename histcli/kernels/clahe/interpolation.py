@@ -31,8 +31,12 @@ class TileLuts:
         clip_limit: float,
         repeat: bool,
         target_cdf: Array | None,
+        level_counts: Array | None = None,
     ) -> None:
-        self._plane, self._index, self._valid, self._binning = plane, binning.index(plane), valid, binning
+        """`level_counts` are the tiles' histograms from `tiles.count_levels`, if they are known already."""
+        self._counts = None if level_counts is None else binning.gathered(level_counts)
+        self._plane, self._valid, self._binning = plane, valid, binning
+        self._index = binning.index(plane)
         self._y_axis, self._x_axis = y_axis, x_axis
         self._clip_limit, self._repeat, self._target_cdf = clip_limit, repeat, target_cdf
         within_bin, _ = binning.within_bin(midpoint=target_cdf is not None)
@@ -47,7 +51,10 @@ class TileLuts:
         """Make the LUTs that these cell rows need, in place of those that are held."""
         y_axis, x_axis = self._y_axis, self._x_axis
         self._fitted, self._tile_rows = cells, range(max(cells.start - 1, 0), min(cells.stop, y_axis.count))
-        counts = tiles.count(self._index, self._valid, self._binning.bins, y_axis, x_axis, self._tile_rows)
+        if self._counts is None:
+            counts = tiles.count(self._index, self._valid, self._binning.bins, y_axis, x_axis, self._tile_rows)
+        else:
+            counts = self._counts[self._tile_rows]
         full_weight = _FULL_WEIGHT_FRACTION * y_axis.length * x_axis.length
         self._tile_weights = np.minimum(counts.sum(axis=-1, keepdims=True) / full_weight, 1).astype(np.float32)
         luts = tiles.luts(tiles.clip(counts, self._clip_limit, self._repeat), self._binning, self._target_cdf)
@@ -55,12 +62,15 @@ class TileLuts:
 
     def map_rows(self, rows: slice) -> Array:
         """The new levels of these rows: (rows, columns)."""
-        levels, index, edges = self._plane[rows], self._index[rows], self._cell_edges
+        levels, edges = self._plane[rows], self._cell_edges
+        index = self._index[rows] if self._index is self._plane or isinstance(self._index, np.ndarray) else None
         result = np.empty_like(levels)
 
         def map_strip(job: tuple[int, slice]) -> None:
             cell, part = job
-            self._interpolate(cell, levels[part], index[part], self._y_weights[rows][part, None], result[part])
+            own = levels[part] if index is not None else levels[part].astype(np.intp)  # widened once for two look-ups
+            bins = self._binning.bin_of.take(own, mode="wrap") if index is None else index[part]
+            self._interpolate(cell, own, bins, self._y_weights[rows][part, None], result[part])
 
         first, last = (bisect_right(edges, row) - 1 for row in (rows.start, rows.stop - 1))
         group_size = self._groups[0].stop

@@ -1,5 +1,8 @@
 """CLAHE's tiles: their grid, their clipped histograms and their LUTs, in OpenCV's arithmetic."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from histcli.kernels import grids, histogram, lut
@@ -47,12 +50,44 @@ def count(index: Grid, valid: Grid | None, bins: int, y_axis: TileAxis, x_axis: 
             parallel.run(lambda row: _count_rows(index, valid, bins, x_axis, row * length, length), tile_rows)
         )
     counts = np.zeros((len(tile_rows), x_axis.count, bins), np.int64)
-    strips = [(row, strip) for row in tile_rows for strip in grids.strips((length, x_axis.size))]
-    for row, strip in parallel.tracked(strips):
-        box = row * length + strip.start, row * length + strip.stop, 0, x_axis.size
-        index_strip, valid_strip = mirrored(index, *box), None if valid is None else mirrored(valid, *box)
-        counts[row - tile_rows.start] += _count_rows(index_strip, valid_strip, bins, x_axis, 0, len(index_strip), True)
+    for row, _, strip, valid_strip in _strips(index, valid, y_axis, tile_rows):
+        counts[row - tile_rows.start] += _count_rows(strip, valid_strip, bins, x_axis, 0, len(strip), True)
     return counts
+
+
+def count_levels(
+    plane: Grid, valid: Grid | None, levels: int, y_axis: TileAxis, x_axis: TileAxis
+) -> tuple[Array, Array]:
+    """In one pass, every tile's histogram of levels, (rows, columns, levels), and the whole plane's, (levels,)."""
+    counts, padding = np.zeros((y_axis.count, x_axis.count, levels), np.uint32), np.zeros(levels, np.int64)
+    width, one = x_axis.count * x_axis.length, np.uint32(1)
+    for row, top, strip, valid_strip in _strips(plane, valid, y_axis, range(y_axis.count)):
+        for tile, left in zip(counts[row], range(0, width, x_axis.length), strict=True):
+            box = 0, len(strip), left, left + x_axis.length
+            np.add.at(tile, mirrored(strip, *box).astype(np.intp).ravel(), one)  # twice as fast as bincount here
+            if valid_strip is not None:
+                tile[0] -= np.uint32(len(strip) * x_axis.length - np.count_nonzero(mirrored(valid_strip, *box)))
+        box = 0, len(strip), x_axis.size if top < y_axis.size else 0, width
+        padding += histogram.count(
+            mirrored(strip, *box), levels, None if valid_strip is None else mirrored(valid_strip, *box)
+        )
+    return counts, counts.sum(axis=(0, 1), dtype=np.int64) - padding
+
+
+def _strips(
+    plane: Grid, valid: Grid | None, y_axis: TileAxis, tile_rows: range
+) -> Iterator[tuple[int, int, Array, Array | None]]:
+    """Each strip's row of tiles, first row, levels and valid mask. A strip lies in the image or in the padding."""
+    places = []
+    for row in tile_rows:
+        top, bottom = row * y_axis.length, (row + 1) * y_axis.length
+        for start, stop in pairwise([top, min(max(y_axis.size, top), bottom), bottom]):
+            places += [
+                (row, start + each.start, start + each.stop) for each in grids.strips((stop - start, plane.shape[1]))
+            ]
+    for row, top, bottom in parallel.tracked(places):
+        box = top, bottom, 0, plane.shape[1]
+        yield row, top, mirrored(plane, *box), None if valid is None else mirrored(valid, *box)
 
 
 def _count_rows(

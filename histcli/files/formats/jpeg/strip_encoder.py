@@ -20,14 +20,13 @@ from histcli.files.formats.jpeg import markers
 from histcli.files.formats.jpeg.markers import Segment
 from histcli.runtime import parallel
 
-_STRIP_PIXELS = 1 << 19
 _RESTART_INTERVAL, _FIRST_RESTART, _END = 0xDD, 0xD0, b"\xff\xd9"
 
 
 def encode(page: Page, quality: int, subsampling: str, progressive: bool) -> tuple[list[Segment], Buffers]:
     """The header's segments, and the rest of the file."""
     height, width = page.info[:2]
-    strips = parallel.spans(height, height if progressive else 16 * -(-_STRIP_PIXELS // (16 * width)))
+    strips = parallel.spans(height, height if progressive else 16 * -(-parallel.JPEG_STRIP_PIXELS // (16 * width)))
     if progressive:  # it must fit one buffer, and Pillow's guess is too small for a grainy picture
         ImageFile.MAXBLOCK = max(ImageFile.MAXBLOCK, min(2 * page.block.color.size + 65536, 2**31 - 1))
 

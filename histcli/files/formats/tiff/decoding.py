@@ -57,9 +57,11 @@ class Samples:
         self._decompress = self._own_decompressor()
         self._band: tuple[int, Array] | None = None
         self._long_strips: dict[int, sequential.Rewindable] = {}
-        # Such strips are read in parts, so that even a page of one strip is never in memory whole.
+        # Such segments are read in parts, so that even a page of one strip is never in memory whole.
         is_long = self._segment[1] * self._row_bytes > raster.WHOLE_BYTES and self.compression in codecs.DEFLATES
-        self._splits = bool(self._decompress) and not self._is_tiled and (self.compression == t.UNCOMPRESSED or is_long)
+        self._splits = bool(self._decompress) and (
+            self.compression == t.UNCOMPRESSED or (is_long and not self._is_tiled)
+        )
         if not self._splits:
             size = min(self._segment[1], self.height) * self.width * self.count * self.dtype.itemsize
             raster.require_memory(size, "a TIFF of such tall strips", "save it in tiles, as with tiffcp -t")
@@ -135,31 +137,43 @@ class Samples:
         found, samples = self._allocate(bottom - top), self.count // self._planes
         stored_type = self.dtype.newbyteorder("<" if self._layout.order == "<" else ">")
 
-        def decode_segment(place: tuple[int, int, int]) -> None:
-            plane, row, column = place
+        def decode_run(job: tuple[int, int, slice]) -> None:
+            """Neighbouring tiles go together, since threads gain nothing from short calls."""
+            plane, row, columns = job
             first, last = max(top, row * down), min(bottom, (row + 1) * down)
-            out = found[first - top : last - top, column * across : (column + 1) * across]
-            out = out[..., plane * samples : (plane + 1) * samples]
-            if not self._sizes[place]:
-                out[...] = nodata_sample(t.nodata_of(self._tags), self.dtype) or 0  # what absent tiles hold
-                return
-            data = self._segment_rows(place, slice(first - row * down, last - row * down))
-            segment = codecs.unpredict(data, (across, samples), self.bits, self._predictor, stored_type)
+            rows, places = slice(first - row * down, last - row * down), range(columns.start, columns.stop)
+            data = [self._segment_rows((plane, row, at), rows) for at in places if self._sizes[plane, row, at]]
+            joined = np.frombuffer(data[0] if len(data) == 1 else b"".join(data), np.uint8).reshape(-1, self._row_bytes)
+            tiles = np.empty((0, last - first, across, samples), self.dtype)
+            if data:
+                tiles = codecs.unpredict(joined, (across, samples), self.bits, self._predictor, stored_type)
+                tiles = tiles.reshape(len(data), last - first, across, samples)
+            if len(data) < len(places):
+                absent = nodata_sample(t.nodata_of(self._tags), self.dtype) or 0
+                tiles, present = np.full((len(places), *tiles.shape[1:]), absent, self.dtype), tiles
+                tiles[self._sizes[plane, row, columns] > 0] = present
             for sample in range(samples):
-                out[..., sample] = segment[:, : out.shape[1], sample]
+                out = found[
+                    first - top : last - top, columns.start * across : columns.stop * across, plane * samples + sample
+                ]
+                whole, rest = divmod(out.shape[1], across)
+                out[:, : whole * across].reshape(len(out), whole, across)[...] = tiles[:whole, ..., sample].swapaxes(
+                    0, 1
+                )
+                out[:, whole * across :] = tiles[-1, :, :rest, sample]
 
-        places = list(product(range(self._planes), segment_rows, range(self._offsets.shape[2])))
-        batches = parallel.spans(len(places), (1 << 18) // (across * down))  # one small segment is not worth a thread
+        runs = parallel.even_spans(self._offsets.shape[2], parallel.STRIP_PIXELS // (across * min(down, bottom - top)))
+        jobs = list(product(range(self._planes), segment_rows, runs))
 
         def decode_batch(batch: slice) -> None:
-            for place in places[batch]:
-                decode_segment(place)
+            for job in jobs[batch]:
+                decode_run(job)
 
-        parallel.run(decode_batch, batches)
+        parallel.run(decode_batch, parallel.spans(len(jobs), parallel.STRIP_PIXELS // (self.width * down)))
         return found
 
-    def _segment_rows(self, place: tuple[int, int, int], rows: slice) -> Array:
-        """(rows, bytes), decompressed."""
+    def _segment_rows(self, place: tuple[int, int, int], rows: slice) -> bytes:
+        """Decompressed."""
         assert self._decompress is not None
         offset, size, row_bytes = int(self._offsets[place]), int(self._sizes[place]), self._row_bytes
         start, stop = rows.start * row_bytes, rows.stop * row_bytes
@@ -169,12 +183,12 @@ class Samples:
             if offset not in self._long_strips:
                 cursor = _LongStrip(self._content, offset, offset + size, row_bytes)
                 self._long_strips[offset] = sequential.Rewindable(cursor, self._segment[1], row_bytes)
-            return self._long_strips[offset].read(rows)
+            return self._long_strips[offset].read(rows).tobytes()
         else:
             data = self._decompress(self._content[offset : offset + size], self._segment[1] * row_bytes)[start:stop]
         if len(data) < stop - start:
             raise HistError("damaged or truncated TIFF file: a strip or tile ends early")
-        return np.frombuffer(data, np.uint8).reshape(-1, row_bytes)
+        return data
 
     def _by_library(self, segment_rows: range, height: int) -> Array:
         file = self._wrapped(segment_rows, height)
