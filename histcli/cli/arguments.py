@@ -59,7 +59,7 @@ class Step:
 
     @staticmethod
     def flags(kind: type[Method]) -> list[click.Parameter]:
-        return [*flags(kind), *flags(ChannelOptions), *flags(ReadOptions)]
+        return [*flags(kind), *flags(ChannelOptions, *kind.CHANNEL_OPTIONS), *flags(ReadOptions)]
 
     @classmethod
     def of(cls, kind: type[Method], values: Values) -> Self:

@@ -1,6 +1,7 @@
 """Help pages in sections."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import click
@@ -15,9 +16,17 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
-    def __init__(self, name: str, help: str, examples: Sequence[str], **details: Any) -> None:
+    def __init__(
+        self, name: str, help: str, examples: Sequence[str], flags: Callable[[], list[click.Parameter]], **details: Any
+    ) -> None:
         super().__init__(name, help=help, no_args_is_help=True, **details)
-        self.examples = examples
+        self.examples, self._flags = examples, flags
+        del self.params
+
+    @cached_property
+    def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        """Only the command that runs should wait for its flags."""
+        return self._flags()
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if not ctx.resilient_parsing:

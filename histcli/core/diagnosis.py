@@ -1,6 +1,6 @@
 """What a histogram says about its picture."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _BLACK, _BLACK_AREA = 0.02, 0.15
 _PIXELS_FOR_TILES = 64 * 64
 
 
-@dataclass(frozen=True)
-class Statistics:
+class Statistics(NamedTuple):
     """In sample values; entropy in bits. All None if no pixel counts."""
 
     min: float | None = None

@@ -38,6 +38,8 @@ class Method(Options):
     """Where it stands in the list of commands."""
     LUT_OPTIONS: ClassVar[tuple[str, ...]] = ()
     """Those of explain, save_map and shared that it takes. With any of them, it defines `derive` and `explain`."""
+    CHANNEL_OPTIONS: ClassVar[tuple[str, ...]] = ()
+    """Those that it takes, if not all."""
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         """Decide all that depends on the whole plane. By default that is one LUT."""

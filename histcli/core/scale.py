@@ -1,7 +1,6 @@
 """How a picture's sample values relate to the levels 0..L-1, and histograms over such levels."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Scale:
     levels: int
     span: Range
@@ -26,6 +25,9 @@ class Scale:
     """Floats and wide integers, whose values fall between the levels."""
     declared: bool = False
     """The number of levels was given by the user or the file."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scale) and vars(self) == vars(other)
 
     @classmethod
     def over(cls, span: Range, levels: int, floating: bool) -> "Scale":

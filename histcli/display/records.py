@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from histcli.core import diagnosis, survey
@@ -20,7 +19,7 @@ def _line(record: dict[str, Any]) -> str:
 
 
 def _statistics(histogram: Histogram | None) -> dict[str, Any] | None:
-    return None if histogram is None else asdict(diagnosis.statistics(histogram))
+    return None if histogram is None else diagnosis.statistics(histogram)._asdict()
 
 
 def enhanced(job: Job, outcome: Outcome) -> str:
@@ -42,7 +41,7 @@ def surveyed(job: Job, outcome: Outcome) -> str:
         return _line({"input": job.source.path, "status": "failed", "error": outcome.error})
     main, channels = survey.main_histogram(outcome.channels), {}
     for name, histogram in outcome.channels.items():
-        channels[name] = {"counts": histogram.counts.tolist(), **asdict(diagnosis.statistics(histogram))}
+        channels[name] = {"counts": histogram.counts.tolist(), **diagnosis.statistics(histogram)._asdict()}
         del channels[name]["kind"]
     (width, height), kind = outcome.size, diagnosis.statistics(main).kind
     return _line(

@@ -30,14 +30,19 @@ _under_way: dict[str, _Decoding] = {}
 def decoding(path: str | None, open_image: Callable[[str], "ImageFile | None"]) -> Iterator[None]:
     """`open_image` gives the image without its pixels, or None for a file that cannot be decoded early."""
     try:
-        with suppress(Exception):
-            if path is not None and (image := open_image(path)) is not None:
-                thread = _Decoding(image)
-                thread.start()
-                _under_way[path] = thread
+        if path is not None:
+            _begin(path, open_image)
         yield
     finally:
         _under_way.clear()
+
+
+def _begin(path: str, open_image: Callable[[str], "ImageFile | None"]) -> None:
+    with suppress(Exception):
+        if (image := open_image(path)) is not None:
+            thread = _Decoding(image)
+            thread.start()
+            _under_way[path] = thread
 
 
 def take(path: str | None) -> "ImageFile | None":
