@@ -19,7 +19,8 @@ from histcli.core.checks import Range
 from histcli.core.method import Method
 from histcli.core.picture import Picture
 from histcli.core.raster import Block
-from histcli.core.targets import Reference, Shape, Weights
+from histcli.core.reference import Reference
+from histcli.core.targets import Shape, Weights
 from histcli.core.validity import mask_of
 from histcli.errors import HistError, UsageError
 from histcli.methods import Ahe, Clahe, Curve, Equalize, Local, Match, Stretch
@@ -33,6 +34,7 @@ def stretch(
     *,
     in_range: Range | None = None,
     percentiles: Range | None = None,
+    window_level: Range | None = None,
     out_range: Range | None = None,
     levels: int | None = None,
     space: str = ChannelOptions.space,
@@ -44,8 +46,8 @@ def stretch(
 ) -> NDArray[Any]:
     """Map a range of values linearly onto another, clamping what lies outside.
 
-    The range is `in_range`, the two `percentiles` (0 to 100), or else the image's extremes. It goes
-    to `out_range`: by default all the levels, or 0..1 for floats.
+    The range is `in_range`, the two `percentiles` (0 to 100), a `window_level` of (width, centre), or else the
+    image's extremes. It goes to `out_range`: by default all the levels, or 0..1 for floats.
     """
     return _run(Stretch, locals())
 
@@ -201,37 +203,45 @@ def curve(
 
 
 def _run(kind: type[Method], options: dict[str, Any]) -> NDArray[Any]:
-    for name in ("image", "reference"):
-        if (mode := getattr(options.get(name), "mode", None)) in ("P", "PA", "CMYK", "LAB", "HSV", "YCbCr"):
-            raise ValueError(f"{name} is a Pillow image in mode {mode}; convert it to RGB first")
-    image = np.asarray(options["image"])
+    given = options["image"]
+    image = np.asarray(given)
     try:
-        method = kind.build(options | _targets(options))
-        picture = _picture("image", image)
-        mask = None if options["mask"] is None else mask_of(_picture("mask", np.asarray(options["mask"])))
+        method, picture = kind.build(options | _targets(options)), _picture("image", given, image)
+        mask = None if options["mask"] is None else mask_of(_picture("mask", options["mask"]))
         block = pipeline.enhance(picture, method, method.channel_options(options), mask).picture.block
     except HistError as error:
         raise ValueError(re.sub(r"--([a-z][a-z-]*)", _keyword, str(error))) from None
     if block.info.channels != picture.channels:  # space="gray" keeps the shape, in three equal channels
         block = Block(np.repeat(block.color, 3, axis=2), block.alpha)
     result = block.with_alpha_last().reshape(image.shape)
-    return result.astype(image.dtype, order="C", copy=np.may_share_memory(result, image))
+    result = result.astype(image.dtype, order="C", copy=np.may_share_memory(result, image))
+    return np.ma.array(result, mask=given.mask.copy(), fill_value=given.fill_value) if _is_masked(given) else result
+
+
+def _is_masked(array: object) -> bool:
+    return hasattr(array, "fill_value") and isinstance(array, np.ma.MaskedArray)  # importing numpy.ma takes time
 
 
 def _keyword(flag: re.Match[str]) -> str:
     return {"from": "in_range", "to": "out_range"}.get(flag[1], flag[1].replace("-", "_"))
 
 
-def _picture(name: str, array: NDArray[Any]) -> Picture:
+def _picture(name: str, given: Any, array: NDArray[Any] | None = None) -> Picture:
+    if (mode := getattr(given, "mode", None)) in ("P", "PA", "CMYK", "LAB", "HSV", "YCbCr") and name != "mask":
+        raise UsageError(f"{name} is a Pillow image in mode {mode}; convert it to RGB first")
+    array = np.asarray(given) if array is None else array
     if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "buif":
         found = f"{array.dtype} of shape {array.shape}"
         raise UsageError(f"{name} must be a non-empty H×W or H×W×C array of numbers, not {found}")
-    return Picture(Block.of(array.astype(array.dtype.newbyteorder("="), copy=False)))
+    block = Block.of(array.astype(array.dtype.newbyteorder("="), copy=False))
+    if _is_masked(given):
+        block = Block(block.color, block.alpha, np.asarray(~np.atleast_3d(np.ma.getmaskarray(given)).any(axis=2)))
+    return Picture(block)
 
 
 def _targets(options: dict[str, Any]) -> dict[str, Any]:
     readers: dict[str, Callable[[Any], object]] = {
-        "reference": lambda array: Reference([_picture("reference", np.asarray(array))]),
+        "reference": lambda array: Reference([_picture("reference", array)]),
         "histogram": Weights.of,
         "shape": Shape.parse,
     }

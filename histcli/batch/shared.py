@@ -21,7 +21,7 @@ def workings(count: Count, method: Method, each_input: Pass) -> Outcome:
     pools = _pool(count, each_input)
     if any(pool.scale.continuous for pool in pools.values()):
         # Floats are counted over the set's span, which is only known now.
-        pools = _pool(replace(count, scales={key: pool.scale for key, pool in pools.items()}), each_input)
+        pools = _pool(replace(count, scales={key: pool.scale.resolved() for key, pool in pools.items()}), each_input)
     outcome = Outcome()
     for key, pool in pools.items():
         outcome.workings[key], outcome.dtype = pipeline.working(method, pool, outcome.notes), pool.channel.dtype

@@ -151,7 +151,7 @@ class Count(Task):
     def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         outcome = Outcome()
         for page in document.pages:
-            for plane in split.planes(Masked(page, self.options, mask), self.options, self.scales):
+            for plane in split.planes(Masked(page, self.options, mask), self.options, self.scales, by_rank="pooled"):
                 channel, histogram = plane.channel, plane.histogram
                 for at, (known, total) in enumerate(outcome.planes):
                     if known == channel and (total.scale == histogram.scale or histogram.scale.continuous):

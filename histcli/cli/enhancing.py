@@ -63,7 +63,8 @@ def enhance(asked: Enhancing) -> int:
 def _check_lut_options(method: Method, lut: LutOptions, count: int) -> None:
     if not lut.given:
         return
-    method.require_lut(lut.given[0])
+    for flag in lut.given:
+        method.require_lut(flag)
     if lut.save_map == STREAM:
         raise UsageError("--save-map needs a file name")
     if count > 1 and not lut.shared:

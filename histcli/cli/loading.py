@@ -11,7 +11,8 @@ from histcli.core.channel_options import ChannelOptions
 from histcli.core.method import Method
 from histcli.core.picture import Picture
 from histcli.core.raster import Raster
-from histcli.core.targets import Reference, Shape
+from histcli.core.reference import Reference
+from histcli.core.targets import Shape
 from histcli.core.validity import mask_of
 from histcli.errors import HistError, UsageError, describe
 from histcli.files import reading

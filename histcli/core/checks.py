@@ -39,7 +39,7 @@ def choice(flag: str, value: Any, choices: tuple[str, ...]) -> str:
 
 def pair(flag: str, value: Any, low: float = -math.inf, high: float = math.inf, *, rising: bool = True) -> Range:
     if not hasattr(value, "__len__") or len(value) != 2:
-        raise UsageError(f"{flag} takes two numbers, low and high, not {value!r}")
+        raise UsageError(f"{flag} takes two numbers, not {value!r}")
     for end in value:
         number(flag, end, low, high)
     if rising and value[0] >= value[1]:

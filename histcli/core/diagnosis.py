@@ -14,6 +14,7 @@ from histcli.kernels.arrays import Array
 _DARK_MEDIAN, _DARK_QUARTILE = 0.3, 0.45
 _NARROW_SPREAD, _WIDE_SPREAD, _NEARLY_FLAT = 0.45, 0.85, 0.12
 _BLACK, _BLACK_AREA = 0.02, 0.15
+NOISE_GAIN, _VISIBLE_NOISE = 4.0, 0.02
 _PIXELS_FOR_TILES = 64 * 64
 
 
@@ -90,12 +91,14 @@ def black_area(histogram: Histogram) -> Array | None:
     return black if black.sum() >= _BLACK_AREA * counts.sum() and not histogram.scale.continuous else None
 
 
-def noise(rows: Array, valid: Array, new_levels: Array) -> tuple[float, float]:
-    """The noise in some rows of levels, before and after a LUT. Zeros if there are too few pixels to tell."""
+def amplifies_noise(plane: Plane, new_levels: Array) -> bool:
+    """Whether a LUT makes the noise much stronger, and plain to see."""
+    rows, valid = plane.sampled_rows()
     # A second difference cancels gradients, and its lower three quarters hold no edges: what is left is noise.
     usable = valid[:, 2:] & valid[:, 1:-1] & valid[:, :-2]
-    if rows.shape[1] < 16 or not usable.any():
-        return 0, 0
+    if not shows_brightness(plane) or rows.shape[1] < 16 or not usable.any():
+        return False
     before, after = (np.abs(np.diff(values, 2))[usable] for values in (rows.astype(np.float64), new_levels[rows]))
     smooth = before <= np.partition(before, before.size * 3 // 4)[before.size * 3 // 4]
-    return before[smooth].mean(), after[smooth].mean()
+    visible = _VISIBLE_NOISE * (plane.scale.levels - 1)
+    return bool(after[smooth].mean() >= max(NOISE_GAIN * before[smooth].mean(), visible))

@@ -14,11 +14,11 @@ from histcli.runtime.frozen import frozen
 if TYPE_CHECKING:
     from histcli.core.notes import Notes
     from histcli.core.plane import Distribution, Plane
+    from histcli.core.reference import Reference, Target
     from histcli.core.scale import Scale
-    from histcli.core.targets import Reference, Shape, Weights
+    from histcli.core.targets import Shape, Weights
     from histcli.core.transforms import Lut, Transform
     from histcli.core.working import Table
-    from histcli.kernels.arrays import Array
 
 ONE_LEVEL = "it has a single level, so it is unchanged"
 
@@ -40,6 +40,8 @@ class Method(Options):
     """Those of explain, save_map and shared that it takes. With any of them, it defines `derive` and `explain`."""
     CHANNEL_OPTIONS: ClassVar[tuple[str, ...]] = ()
     """Those that it takes, if not all."""
+    BY_RANK: ClassVar[bool] = False
+    """It goes by the pixels' ranks, so the levels of floats must resolve a long tail."""
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         """Decide all that depends on the whole plane. By default that is one LUT."""
@@ -67,6 +69,8 @@ class Method(Options):
 class Targeted(Method):
     """A method that can aim at a target histogram."""
 
+    BY_RANK: ClassVar = True
+
     reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram", section="Target")
     histogram: Weights | None = options.path("FILE", "Aim at these weights (CSV, TSV or JSON)", section="Target")
     shape: Shape | None = options.text(
@@ -80,12 +84,14 @@ class Targeted(Method):
         super().__post_init__()
         checks.at_most_one({f"--{name}": getattr(self, name) is not None for name in options.declared(Targeted)})
 
-    def target_cdf(self, values: Distribution, notes: Notes) -> Array | None:
+    def target(self, values: Distribution, notes: Notes) -> Target | None:
+        from histcli.core.reference import Target
         from histcli.kernels import lut
 
-        if (target := self.reference or self.histogram or self.shape) is None:
-            return None
-        return lut.cdf_of(target.weights(values.channel, notes))
+        if self.reference:
+            return self.reference.target(values, notes)
+        given = self.histogram or self.shape
+        return None if given is None else Target(lut.cdf_of(given.weights(values.scale.levels, notes)))
 
 
 def require_tones(values: Distribution) -> None:

@@ -92,9 +92,16 @@ def whole(
     )
 
 
-def pair(help: str, low: float = -math.inf, high: float = math.inf, rising: bool = True, **details: Any) -> Any:
+def pair(
+    help: str,
+    low: float = -math.inf,
+    high: float = math.inf,
+    rising: bool = True,
+    metavar: str = "LO HI",
+    **details: Any,
+) -> Any:
     return number(
-        None, "LO HI", help, check=lambda flag, value: checks.pair(flag, value, low, high, rising=rising), **details
+        None, metavar, help, check=lambda flag, value: checks.pair(flag, value, low, high, rising=rising), **details
     )
 
 

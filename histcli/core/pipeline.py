@@ -58,7 +58,7 @@ def enhance(
         and nodata_sample(options.nodata, picture.dtype) is None
     ):
         notes.add("remark", f"--nodata {options.nodata:g} cannot occur in {picture.dtype} samples")
-    planes = split.planes(masked, options, method.scales())
+    planes = split.planes(masked, options, method.scales(), by_rank="alone" if method.BY_RANK else None)
     if not planes:
         notes.add("remark", f"it is not in colour, so --channel {options.channel} leaves it unchanged")
     fitted = [_Fitted(plane, transform) for plane in planes if (transform := _fit(method, plane, options, notes))]

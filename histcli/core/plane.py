@@ -36,6 +36,10 @@ class Channel(NamedTuple):
 class Distribution:
     """A plane's values without their places. A LUT needs no more, so it can be fitted to a pool of planes too."""
 
+    calibration: Range = (1.0, 0.0)
+    display_range: Range | None = None
+    """As in its picture. A pool has neither."""
+
     def __init__(self, channel: Channel, histogram: Histogram) -> None:
         self.channel, self.scale, self.histogram = channel, histogram.scale, histogram
 
@@ -74,6 +78,7 @@ class Plane(Distribution):
         picture = self._picture = source.picture
         self.key, self.label, self.scale, self.channels, self.cut = key, label, scale, channels, cut
         self.channel = Channel(key, scale.levels, picture.dtype.name, channels == _EVERY_CHANNEL, options)
+        self.calibration, self.display_range = picture.calibration, picture.display_range
         self.shape, self.orientation = picture.info[:2], picture.orientation
         self.dtype, self.is_streamed = value_type(picture.dtype, scale), picture.is_streamed
         self.read = Remembered(

@@ -1,6 +1,7 @@
 """How a picture's sample values relate to the levels 0..L-1, and histograms over such levels."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,9 +26,19 @@ class Scale:
     """Floats and wide integers, whose values fall between the levels."""
     declared: bool = False
     """The number of levels was given by the user or the file."""
+    knots: Array | None = None
+    """If the levels are of unequal width, the values at evenly spaced ones, from the first to the last."""
+    sample: Array | None = None
+    """Some of the values, sorted, on a continuous scale that may have to be `resolved`."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scale) and vars(self) == vars(other)
+        return (
+            isinstance(other, Scale)
+            and all(
+                vars(self)[name] == vars(other)[name] for name in ("levels", "span", "limits", "continuous", "declared")
+            )
+            and (self.knots is other.knots or np.array_equal(self.knots, other.knots))  # type: ignore[arg-type]
+        )
 
     @classmethod
     def over(cls, span: Range, levels: int, floating: bool) -> "Scale":
@@ -39,14 +50,33 @@ class Scale:
         """The sample value of each level."""
         return self.values_of(np.arange(self.levels))
 
-    def values_of(self, levels: Array, over: Range | None = None) -> Array:
-        low, high = over or self.span
+    def resolved(self) -> "Scale":
+        """With levels of unequal width, if equal ones would merge much of the sample."""
+        if self.sample is None or self.levels < MAX_LEVELS:
+            return self
+        from histcli.kernels import companding
+
+        return replace(self, knots=companding.knots_for(self.sample, self.span, self.levels), sample=None)
+
+    @property
+    def of_result(self) -> "Scale":
+        """Equal levels from black to white."""
+        return replace(self, span=self.limits, knots=None, sample=None)
+
+    def values_of(self, levels: Array) -> Array:
+        if self.knots is not None:
+            between: Array = np.interp(levels, np.linspace(0, self.levels - 1, len(self.knots)), self.knots)
+            return between
+        low, high = self.span
         values: Array = low + levels * (high - low) / (self.levels - 1)
         return values
 
     def levels_of(self, values: Array) -> Array:
-        levels = round_half_up(to_unit(values, self.span) * (self.levels - 1))
-        return levels.astype(level_type(self.levels))
+        if self.knots is None:
+            places = to_unit(values, self.span) * (self.levels - 1)
+        else:
+            places = np.interp(values, self.knots, np.linspace(0, self.levels - 1, len(self.knots)))
+        return round_half_up(places).astype(level_type(self.levels))
 
 
 def to_unit(values: Array, limits: Range) -> Array:
@@ -120,7 +150,7 @@ def pooled(histograms: Sequence[Histogram]) -> Histogram:
     """One histogram of several. Those on other scales are resampled: good for a chart, not for a LUT."""
     first = max(histograms, key=lambda histogram: histogram.scale.levels)
     scale = first.scale
-    if all(histogram.scale == scale for histogram in histograms):
+    if all(histogram.scale == scale and histogram.scale.sample is None for histogram in histograms):
         return Histogram(first.label, sum((each.counts for each in histograms[1:]), histograms[0].counts), scale)
     by_value = all(histogram.scale.continuous for histogram in histograms)
     if by_value:
@@ -138,4 +168,9 @@ def union(scales: Sequence[Scale]) -> Scale:
     """The continuous scale that covers them all."""
     span = min(scale.span[0] for scale in scales), max(scale.span[1] for scale in scales)
     unit = all(scale.limits == (0, 1) for scale in scales)
-    return Scale.over(span, scales[0].levels, unit)
+    samples = [scale.sample for scale in scales if scale.sample is not None]
+    if not samples:
+        return Scale.over(span, scales[0].levels, unit)
+    from histcli.kernels import companding
+
+    return replace(Scale.over(span, scales[0].levels, unit), sample=companding.thinned(np.concatenate(samples)))

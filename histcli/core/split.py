@@ -1,8 +1,11 @@
 """Splits a picture into the planes that the channel options choose."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
+from typing import Literal
+
+import numpy as np
 
 from histcli.core import raster
 from histcli.core.channel_options import COMPONENTS, TONE, TONE_CHANNEL, ChannelOptions
@@ -14,6 +17,8 @@ from histcli.core.strip import ComponentStrip, SampleStrip, Strip
 from histcli.core.validity import Masked, holds_data
 from histcli.kernels.arrays import Array
 
+_SAMPLED_SIDE = 96
+
 
 def planes(
     source: Masked[Picture],
@@ -21,8 +26,13 @@ def planes(
     scales: Mapping[str, Scale] | None = None,
     *,
     over_limits: bool = False,
+    by_rank: Literal["alone", "pooled"] | None = None,
 ) -> list[Plane]:
-    """Floats are counted over their span, unless `scales` has one for the plane's key or `over_limits` is set."""
+    """Floats are counted over their span, unless `scales` has one for the plane's key or `over_limits` is set.
+
+    For a method that goes `by_rank`, their levels are made to resolve outliers and long tails: now if the plane stands
+    alone, or later if it is to be pooled.
+    """
     picture = source.picture
 
     def own_valid(samples: Array, valid: Array | None) -> Array | None:
@@ -30,17 +40,32 @@ def planes(
         return valid if own is None or own.all() else own if valid is None else own & valid
 
     @cache
-    def extremes_of(lone: int | None) -> Range:
-        parts = ((picture.raster.read(rows).color, source.valid(rows)) for rows in raster.strips(picture.raster))
-        if lone is None:
-            return extremes(parts)
-        return extremes((color[..., lone], own_valid(color[..., lone, None], valid)) for color, valid in parts)
+    def survey(lone: int | None) -> tuple[Range, Array]:
+        """In one pass, the extremes and some evenly spaced valid samples."""
+        y_step, x_step = (max(1, side // _SAMPLED_SIDE) for side in picture.info[:2])
+        sampled = []
 
-    def scale(key: str, lone: int | None = None, whole_range: bool = over_limits) -> Scale:
-        own = scale_of(picture.dtype, partial(extremes_of, lone), picture.levels, options.levels)
-        given = (scales or {}).get(key, own)
-        found = given if own.continuous and given.continuous else own
-        return replace(found, span=found.limits) if whole_range else found
+        def parts() -> Iterator[tuple[Array, Array | None]]:
+            for rows in raster.strips(picture.raster):
+                color, valid = picture.raster.read(rows).color, source.valid(rows)
+                if lone is not None:
+                    color, valid = color[..., lone], own_valid(color[..., lone, None], valid)
+                some = np.s_[-rows.start % y_step :: y_step, ::x_step]
+                sampled.append((color[some] if valid is None else color[some][valid[some]]).astype(np.float64).ravel())
+                yield color, valid
+
+        return extremes(parts()), np.concatenate(sampled)
+
+    def scale(key: str, lone: int | None = None, is_relative: bool = False) -> Scale:
+        own = scale_of(picture.dtype, lambda: survey(lone)[0], picture.levels, options.levels)
+        if own.continuous and scales and key in scales and scales[key].continuous:
+            own = scales[key]
+        elif own.continuous and by_rank:
+            from histcli.kernels import companding
+
+            own = replace(own, sample=companding.thinned(survey(lone)[1]))
+            own = own.resolved() if by_rank == "alone" else own
+        return own.of_result if over_limits or is_relative else own
 
     def stored(key: str, label: str, index: int, stands_alone: bool = False) -> Plane:
         own = scale(key, index if stands_alone else None)
@@ -56,7 +81,7 @@ def planes(
     if picture.is_rgb:
         key, label = options.channel or TONE, COMPONENTS[options.space][options.channel or TONE_CHANNEL[options.space]]
         # Only intensity, value and luminance stay within the samples' own span.
-        own = scale(key, None, over_limits or bool(options.channel) or options.space in ("lab", "luv"))
+        own = scale(key, None, bool(options.channel) or options.space in ("lab", "luv"))
         return [Plane(key, label, source, own, options, partial(ComponentStrip, scale=own, options=options))]
     if options.channel and options.space != "rgb":
         return []

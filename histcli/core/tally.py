@@ -27,7 +27,7 @@ class Tally:
         picture, is_one = source.picture, len(planes) == 1
         self._source, self._result = source, picture
         self._options = options if is_one else ChannelOptions(levels=options.levels)
-        self._planes = planes if is_one else split.planes(source, self._options)
+        self._planes = planes if is_one and planes[0].scale.knots is None else split.planes(source, self._options)
         scale = self._planes[0].scale
         # Then the merged picture, split again, would give the very levels that went into it.
         self._merges_exactly = (

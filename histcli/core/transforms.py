@@ -38,10 +38,11 @@ class Lut:
     """On a continuous scale: the table lies evenly between these two values, and is interpolated."""
 
     @classmethod
-    def of_levels(cls, scale: Scale, levels: Array) -> "Lut":
-        """From the new level of each level, which need not be whole."""
+    def of_levels(cls, scale: Scale, levels: Array, result: Scale | None = None) -> "Lut":
+        """From the new level of each level, which need not be whole. `result` is their scale, if not the usual."""
         if scale.continuous:
-            return cls(scale, scale.values_of(levels.astype(np.float64), scale.limits), scale.limits)
+            result = result or scale.of_result
+            return cls(scale, result.values_of(levels.astype(np.float64)), result.limits)
         return cls(scale, round_half_up(levels).astype(level_type(scale.levels)), scale.limits)
 
     @classmethod
@@ -78,8 +79,9 @@ class LutSet:
 class ByPosition:
     """New levels that a kernel gives for the plane as it is displayed."""
 
-    def __init__(self, plane: Plane, upright: Grid) -> None:
-        self.limits, self._levels, turn = plane.scale.limits, upright, orientation.inverse(plane.orientation)
+    def __init__(self, plane: Plane, upright: Grid, result: Scale | None = None) -> None:
+        self._result = result or plane.scale.of_result
+        self.limits, self._levels, turn = self._result.limits, upright, orientation.inverse(plane.orientation)
         if turn != 1 and plane.is_streamed:
             self._levels = stored = grids.Spooled(plane.shape, upright.dtype)
             for rows in parallel.tracked(grids.strips(upright.shape)):
@@ -91,4 +93,4 @@ class ByPosition:
         levels, scale = self._levels[strip.rows], strip.scale
         if not scale.continuous:
             return levels
-        return histogram.look_up(scale.values_of(np.arange(scale.levels), scale.limits).astype(strip.dtype), levels)
+        return histogram.look_up(self._result.values.astype(strip.dtype), levels)

@@ -15,14 +15,14 @@ from histcli.errors import HistError
 from histcli.files import text
 from histcli.kernels.arrays import level_type
 
-_FORMAT, _VERSION = "histcli-map", 1
+_FORMAT, _NEWEST = "histcli-map", 2
 
 
 def dumps(maps: LutSet) -> bytes:
     options = maps.options
     head = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 1 + any(each.scale.knots is not None for each in maps.luts.values()),  # the oldest that holds it
         "method": maps.method,
         "dtype": maps.dtype,
         "levels": next(iter(maps.luts.values())).scale.levels,
@@ -42,7 +42,8 @@ def _plane(lut: Lut) -> dict[str, Any]:
     if not scale.continuous:
         return {"first": scale.span[0], "table": lut.table.tolist()}
     ranges = {"span": scale.span, "limits": scale.limits, "new_limits": lut.limits, "knots": lut.knots}
-    return {**ranges, "table": lut.table.tolist()}
+    unequal = {} if scale.knots is None else {"level_values": scale.knots.tolist()}
+    return {**ranges, **unequal, "table": lut.table.tolist()}
 
 
 def read(path: str) -> LutSet:
@@ -56,9 +57,9 @@ def parse(content: str) -> LutSet:
         raise HistError(f"not a saved map: it is not valid JSON ({error})") from None
     if not isinstance(saved, dict) or saved.get("format") != _FORMAT:
         raise HistError("not a saved map; make one with --save-map")
-    if saved.get("version") != _VERSION:
+    if saved.get("version") not in range(1, _NEWEST + 1):
         raise HistError(
-            f"the map has version {saved.get('version')!r}, and this histcli reads {_VERSION}; upgrade histcli"
+            f"the map has version {saved.get('version')!r}, and this histcli reads up to {_NEWEST}; upgrade histcli"
         )
     try:
         levels = saved["levels"]
@@ -89,7 +90,12 @@ def _lut(plane: dict[str, Any], levels: int) -> Lut:
     if len(table) != levels and not (knots and len(table) >= 2 and "first" not in plane):
         raise HistError(f"a table has {len(table)} entries for {levels} levels")
     if "first" not in plane:
-        scale = Scale(levels, _range(plane["span"]), _range(plane["limits"]), continuous=True)
+        unequal = np.array(plane["level_values"], np.float64) if "level_values" in plane else None
+        if unequal is not None and not (
+            unequal.ndim == 1 and len(unequal) > 1 and (np.diff(unequal) > 0).all() and np.isfinite(unequal).all()
+        ):
+            raise HistError("level_values must be a list of rising numbers")
+        scale = Scale(levels, _range(plane["span"]), _range(plane["limits"]), continuous=True, knots=unequal)
         return Lut(scale, table, _range(plane["new_limits"]), _range(knots) if knots else None)
     if (table % 1).any() or not 0 <= table.min() <= table.max() < levels:
         raise HistError(f"a table's entries must be whole numbers from 0 to {levels - 1}")

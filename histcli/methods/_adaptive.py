@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from histcli.core.checks import Size
     from histcli.core.notes import Notes
     from histcli.core.plane import Plane
+    from histcli.core.reference import Target
     from histcli.core.scale import Scale
     from histcli.core.transforms import Transform
     from histcli.kernels.arrays import Array
@@ -35,13 +36,13 @@ class Adaptive(Targeted):
     bins: int = options.whole(256, "N", "Bins that the clip limit refers to (default {default})", 2, MAX_LEVELS)
     range: str = options.choice("auto", ("auto", "full", "data"), "What they span")
 
-    def begin(self, plane: Plane, notes: Notes) -> Array | None:
-        """The first step of fitting. It gives the target's CDF, or None to equalize."""
-        if (target_cdf := self.target_cdf(plane, notes)) is None:
+    def begin(self, plane: Plane, notes: Notes) -> Target | None:
+        """The first step of fitting. It gives the target, or None to equalize."""
+        if (target := self.target(plane, notes)) is None:
             require_two_levels(plane)
         if 0 < self.clip_limit < _FEEBLE_CLIP_LIMIT:
             notes.add("advice", "so low a --clip-limit changes little; try 2 to 4, or 256 times scikit-image's")
-        return target_cdf
+        return target
 
     def bins_follow_data(self, scale: Scale) -> bool:
         return self.range == "data" or (self.range == "auto" and scale.levels > 256 and not scale.declared)
@@ -50,19 +51,23 @@ class Adaptive(Targeted):
         """`counts` is the plane's histogram, if it is at hand."""
         from histcli.kernels import binning
 
-        low, high = 0, plane.scale.levels - 1
-        if self.bins_follow_data(plane.scale):
-            low, high = binning.data_range(plane.histogram.counts if counts is None else counts)
-        return binning.over_range(plane.scale.levels, low, high, self.bins)
+        scale = plane.scale
+        if not self.bins_follow_data(scale):
+            return binning.over_range(scale.levels, 0, scale.levels - 1, self.bins)
+        counts = plane.histogram.counts if counts is None else counts
+        if scale.knots is not None:
+            return binning.over_unequal_levels(counts, scale.values, self.bins)
+        return binning.over_range(scale.levels, *binning.data_range(counts), self.bins)
 
     def fit_windows(
-        self, plane: Plane, window: Size, stride: int, inside: bool, target_cdf: Array | None, notes: Notes
+        self, plane: Plane, window: Size, stride: int, inside: bool, target: Target | None, notes: Notes
     ) -> Transform:
         """Map each block of `stride` pixels a side by the window around it."""
         from histcli.core.transforms import ByPosition
         from histcli.kernels.window import choice
         from histcli.kernels.window.geometry import WindowAxis
 
+        target_cdf, result = target or (None, None)
         y_axis, x_axis = (
             WindowAxis(size, side, min(stride, side), inside)
             for size, side in zip(plane.upright_shape, window[::-1], strict=True)
@@ -78,7 +83,7 @@ class Adaptive(Targeted):
         )
         if bins:
             notes.add("remark", f"the window is too large for exact ranks at this depth: interpolated in {bins} bins")
-        return ByPosition(plane, kernel(*plane.upright()))
+        return ByPosition(plane, kernel(*plane.upright()), result)
 
 
 def fitted_window(asked: Size, plane: Plane, notes: Notes) -> Size:

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from histcli.core.plane import Plane
+    from histcli.core.reference import Target
     from histcli.core.transforms import Transform
-    from histcli.kernels.arrays import Array
 
 RULES = ("dither", "exact")
 
@@ -26,18 +26,23 @@ def require_lut(flag: str, rule: str) -> None:
         raise UsageError(f"{flag} needs a table, and --method {rule} has none; choose another method")
 
 
-def fit(plane: Plane, rule: str, target_cdf: Array | None, seed: int) -> Transform:
+def fit(plane: Plane, rule: str, target: Target | None, seed: int) -> Transform:
     import numpy as np
 
     from histcli.core.transforms import ByPosition
     from histcli.kernels import lut, specification
     from histcli.runtime import memory
 
+    target_cdf, result = target or (None, None)
     if rule == "dither":
         counts = plane.histogram.counts
-        return ByPosition(plane, specification.dither(plane.upright(from_the_top=True)[0], counts, target_cdf, seed))
+        return ByPosition(
+            plane, specification.dither(plane.upright(from_the_top=True)[0], counts, target_cdf, seed), result
+        )
     size = specification.EXACT_BYTES_PER_PIXEL * plane.shape[0] * plane.shape[1]
     memory.require(size, "--method exact", "--method dither fills the gaps too, in little memory")
     levels, valid = plane.upright()
     target_cdf = lut.cdf_of(np.ones(plane.scale.levels)) if target_cdf is None else target_cdf
-    return ByPosition(plane, specification.exact(levels[:], None if valid is None else valid[:], target_cdf, seed))
+    return ByPosition(
+        plane, specification.exact(levels[:], None if valid is None else valid[:], target_cdf, seed), result
+    )

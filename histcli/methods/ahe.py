@@ -34,7 +34,7 @@ class Ahe(Adaptive):
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         from histcli.core import diagnosis
 
-        target_cdf = self.begin(plane, notes)
+        target = self.begin(plane, notes)
         if (
             not self.clip_limit
             and diagnosis.shows_brightness(plane)
@@ -50,4 +50,4 @@ class Ahe(Adaptive):
             raise UsageError(
                 f"--stride {stride} is larger than this image's default window, {asked[0]}; give --window too"
             )
-        return self.fit_windows(plane, window, stride, self.border == "inside", target_cdf, notes)
+        return self.fit_windows(plane, window, stride, self.border == "inside", target, notes)

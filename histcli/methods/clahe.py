@@ -44,7 +44,8 @@ class Clahe(Adaptive):
         from histcli.kernels.clahe.interpolation import TileLuts
         from histcli.kernels.grids import Computed
 
-        target_cdf, (y_axis, x_axis) = self.begin(plane, notes), self._axes(plane.upright_shape, notes)
+        target_cdf, result = self.begin(plane, notes) or (None, None)
+        y_axis, x_axis = self._axes(plane.upright_shape, notes)
         (levels, valid), level_counts, counts = plane.upright(from_the_top=True), None, None
         has_few_tiles = (
             y_axis.count * x_axis.count * plane.scale.levels <= _ONE_PASS_BINS
@@ -67,7 +68,7 @@ class Clahe(Adaptive):
             target_cdf,
             level_counts,
         )
-        return ByPosition(plane, Computed(levels.shape, levels.dtype, luts.map_rows))
+        return ByPosition(plane, Computed(levels.shape, levels.dtype, luts.map_rows), result)
 
     def _axes(self, shape: tuple[int, ...], notes: Notes) -> tuple[TileAxis, TileAxis]:
         from histcli.kernels.clahe.tiles import TileAxis, grid_of

@@ -43,15 +43,12 @@ class Curve(Method):
         return _Unquantised(self, plane.scale.limits) if plane.scale.continuous else self.derive(plane, notes)
 
     def derive(self, values: Distribution, notes: Notes) -> Lut:
-        import numpy as np
 
         from histcli.core.transforms import Lut
 
         scale = values.scale
         if scale.continuous:
-            return Lut(
-                scale, self.at(scale.values_of(np.arange(scale.levels), scale.limits), scale), *[scale.limits] * 2
-            )
+            return Lut(scale, self.at(scale.of_result.values, scale), *[scale.limits] * 2)
         return Lut.of_levels(scale, self.at(scale.values, scale) - scale.span[0])
 
     def explain(self, values: Distribution, lut: Lut) -> list[Table]:

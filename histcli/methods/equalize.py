@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from histcli.core.working import Table
     from histcli.kernels.arrays import Array
 
-# Fractions of the range, and a factor; docs/looking.md explains them.
-_VISIBLE_GRAY, _VISIBLE_NOISE, _NOISE_GAIN = 0.15, 0.02, 4.0
+_VISIBLE_GRAY = 0.15
 
 
 @frozen
@@ -26,6 +25,7 @@ class Equalize(Method):
     HELP: ClassVar = "Flatten the histogram of the whole image."
     EXAMPLES: ClassVar = ("dull.jpg", "exercise.pgm --explain")
     LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+    BY_RANK: ClassVar = True
 
     method: str = options.choice("textbook", ("textbook", "full-range", *_specification.RULES), "The rule")
     seed: int = _specification.seed_option()
@@ -79,6 +79,5 @@ class Equalize(Method):
             one_level = black.sum() * 0.9 < counts[counts > 0][0]
             better = "--method full-range" if one_level else "clahe, or a --mask,"
             notes.add("advice", f"equalizing lifts a large black area to gray; {better} keeps it dark")
-        noise_before, noise_after = diagnosis.noise(*plane.sampled_rows(), new)
-        if noise_after >= max(_NOISE_GAIN * noise_before, _VISIBLE_NOISE * top):
+        if diagnosis.amplifies_noise(plane, new):
             notes.add("advice", "equalizing amplifies this picture's noise heavily; clahe limits the gain")

@@ -33,5 +33,5 @@ class Local(Adaptive):
                 raise UsageError(f"--window must be odd, so that it has a centre: use {side - 1} or {side + 1}")
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
-        target_cdf = self.begin(plane, notes)
-        return self.fit_windows(plane, fitted_window(self.window, plane, notes), 1, False, target_cdf, notes)
+        target = self.begin(plane, notes)
+        return self.fit_windows(plane, fitted_window(self.window, plane, notes), 1, False, target, notes)

@@ -12,9 +12,9 @@ from histcli.runtime.frozen import frozen
 if TYPE_CHECKING:
     from histcli.core.notes import Notes
     from histcli.core.plane import Distribution, Plane
+    from histcli.core.reference import Target
     from histcli.core.transforms import Lut, Transform
     from histcli.core.working import Table
-    from histcli.kernels.arrays import Array
 
 _RULES = {
     "midpoint": "z is the smallest level whose G(z) reaches the midpoint, CDF - p/2.",
@@ -40,21 +40,22 @@ class Match(Targeted):
     def require_lut(self, flag: str) -> None:
         _specification.require_lut(flag, self.method)
 
-    def _cdf(self, values: Distribution, notes: Notes) -> Array:
-        cdf = self.target_cdf(values, notes)
-        assert cdf is not None
-        return cdf
+    def _target(self, values: Distribution, notes: Notes) -> Target:
+        target = self.target(values, notes)
+        assert target is not None
+        return target
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         if self.method in _RULES:
             return self.derive(plane, notes)
-        return _specification.fit(plane, self.method, self._cdf(plane, notes), self.seed)
+        return _specification.fit(plane, self.method, self._target(plane, notes), self.seed)
 
     def derive(self, values: Distribution, notes: Notes) -> Lut:
         from histcli.core.transforms import Lut
         from histcli.kernels.lut import match
 
-        return Lut.of_levels(values.scale, match(values.histogram.counts, self._cdf(values, notes), self.method))
+        cdf, result = self._target(values, notes)
+        return Lut.of_levels(values.scale, match(values.histogram.counts, cdf, self.method), result)
 
     def explain(self, values: Distribution, lut: Lut) -> list[Table]:
         import numpy as np
@@ -65,12 +66,12 @@ class Match(Targeted):
         from histcli.kernels.arrays import round_half_up
         from histcli.kernels.lut import cdf_of, equalize, midpoint_cdf
 
-        histogram, scale, cdf = values.histogram, values.scale, self._cdf(values, Notes())
+        histogram, scale, (cdf, result) = values.histogram, values.scale, self._target(values, Notes())
         counts, top, weights = histogram.counts, scale.levels - 1, np.diff(cdf, prepend=0)
         equalized = Column("equalized", "s", equalize(counts))
         image = [*working.input_columns(histogram), working.scaled_column(top * cdf_of(counts)), equalized]
         target = [
-            working.value_column("level", "z", scale.values_of(np.arange(scale.levels), lut.limits), histogram),
+            working.value_column("level", "z", (result or scale.of_result).values, histogram),
             Column("probability", "p", weights, ".4f"),
             Column("CDF", "G", cdf, ".4f"),
             working.scaled_column(top * cdf),

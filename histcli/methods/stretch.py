@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 from histcli.core import checks, options
 from histcli.core.method import Method, Unchanged, require_two_levels
-from histcli.errors import UsageError
+from histcli.errors import HistError, UsageError
 from histcli.runtime.frozen import frozen
 
 if TYPE_CHECKING:
     from histcli.core.checks import Range
     from histcli.core.notes import Notes
-    from histcli.core.plane import Distribution
-    from histcli.core.transforms import Lut
+    from histcli.core.plane import Distribution, Plane
+    from histcli.core.transforms import Lut, Transform
     from histcli.core.working import Table
 
 
@@ -21,18 +21,43 @@ if TYPE_CHECKING:
 class Stretch(Method):
     NAME: ClassVar = "stretch"
     HELP: ClassVar = "Spread a range of levels linearly over the whole scale."
-    EXAMPLES: ClassVar = ("faded.png --percentiles 1 99", "scan.tif --from 40 200 --to 10 245")
+    EXAMPLES: ClassVar = ("faded.png --percentiles 1 99", "ct.dcm --window-level 400 40")
     LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
 
     in_range: Range | None = options.pair("The values to spread (default: the extremes)", flags="--from")
     percentiles: Range | None = options.pair("Take them at these percentiles, 0 to 100", 0, 100)
+    window_level: Range | None = options.pair(
+        "Or a window in the file's real units, such as Hounsfield's", rising=False, metavar="WIDTH LEVEL"
+    )
+    file_window: bool = options.flag("Or the window or display range that the file stores")
     out_range: Range | None = options.pair(
         "Where they go (default: all levels; floats 0 to 1)", rising=False, flags="--to"
     )
 
     def __post_init__(self) -> None:
-        checks.at_most_one({"--from": self.in_range is not None, "--percentiles": self.percentiles is not None})
+        given = {"--from": self.in_range, "--percentiles": self.percentiles, "--window-level": self.window_level}
+        checks.at_most_one(
+            {flag: value is not None for flag, value in given.items()} | {"--file-window": self.file_window}
+        )
         super().__post_init__()
+        if self.window_level and self.window_level[0] <= 0:
+            raise UsageError(
+                f"--window-level takes the width first, and it must be above 0, not {self.window_level[0]:g}"
+            )
+
+    def require_lut(self, flag: str) -> None:
+        if flag == "--shared" and (self.window_level or self.file_window):
+            raise UsageError("a window follows each file's own units, so it needs no --shared; leave that out")
+
+    def fit(self, plane: Plane, notes: Notes) -> Transform:
+        from histcli.core import diagnosis
+
+        lut = self.derive(plane, notes)
+        is_given = self.in_range or self.window_level or self.file_window
+        # Measured data in a narrow band is all noise on this scale, and is stretched just so that it can be seen.
+        if not is_given and plane.scale.levels <= 256 and diagnosis.amplifies_noise(plane, lut.table.astype(float)):
+            notes.add("advice", "stretching amplifies this picture's noise heavily; --from LO HI limits the gain")
+        return lut
 
     def derive(self, values: Distribution, notes: Notes) -> Lut:
         import numpy as np
@@ -60,7 +85,17 @@ class Stretch(Method):
         return [working.formula_table(formula, values.histogram, linear(values.scale.values, source, ends), lut)]
 
     def _source(self, values: Distribution) -> Range:
-        return self.in_range or values.percentiles(self.percentiles or (0, 100))
+        if self.window_level:
+            (width, level), (slope, intercept) = self.window_level, values.calibration
+            low, high = sorted((level + side * width / 2 - intercept) / slope for side in (-1, 1))
+            return low, high
+        if self.file_window and values.display_range is None:
+            raise HistError("it stores no window or display range; give --window-level or --percentiles")
+        return (
+            (self.file_window and values.display_range)
+            or self.in_range
+            or values.percentiles(self.percentiles or (0, 100))
+        )
 
     def _ends(self, values: Distribution) -> tuple[Range, Range]:
         """The values that the two ends of the source get, and the result's black and white."""

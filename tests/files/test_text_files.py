@@ -121,7 +121,7 @@ def test_a_version_1_map_is_read(cli, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
         ("3, 3, 0", "3, 4, 0", "from 0 to 3"),
         ("3, 3, 0", "3, 0", "3 entries for 4 levels"),
         ('"space": "hsi", ', "", "'space' is missing"),

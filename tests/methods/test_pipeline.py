@@ -169,5 +169,5 @@ def test_each_function_takes_its_commands_options_by_keyword(name):
     _, *keywords = inspect.signature(getattr(histcli, name)).parameters.values()
     sections = ("Method", "Target", "Pixels")
     flags = {each.name for each in commands.histcli.commands[name].params if getattr(each, "section", "") in sections}
-    assert {keyword.name for keyword in keywords} == flags - {"max_pixels"}
+    assert {keyword.name for keyword in keywords} == flags - {"max_pixels", "file_window"}
     assert {keyword.kind for keyword in keywords} == {inspect.Parameter.KEYWORD_ONLY}

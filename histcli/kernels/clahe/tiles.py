@@ -124,6 +124,9 @@ def clip(counts: Array, clip_limit: float, repeat: bool) -> Array:
         return _fill_to_limit(counts, np.maximum(limit, -(-area // bins)), area)
     clipped = np.minimum(counts, limit)
     each, remainder = np.divmod(area - clipped.sum(axis=-1, keepdims=True), bins)
+    if bins > 256:  # OpenCV's whole steps would leave up to half of so many bins without any
+        spread: Array = clipped + each + np.diff(np.arange(bins + 1) * remainder // bins)
+        return spread
     step_number, off_step = np.divmod(np.arange(bins), bins // np.maximum(remainder, 1))
     result: Array = clipped + each + ((off_step == 0) & (step_number < remainder))
     return result
