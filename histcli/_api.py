@@ -23,10 +23,26 @@ from histcli.core.reference import Reference
 from histcli.core.targets import Shape, Weights
 from histcli.core.validity import mask_of
 from histcli.errors import HistError, UsageError
-from histcli.methods import Ahe, Clahe, Curve, Equalize, Local, Match, Stretch
+from histcli.methods import Ahe, Auto, Clahe, Curve, Equalize, Local, Match, Stretch
 from histcli.methods.local import DEFAULT_WINDOW
 
 Size = int | tuple[int, int]
+
+
+def auto(
+    image: ArrayLike,
+    *,
+    denoise: bool = Auto.denoise,
+    levels: int | None = None,
+    strength: float = ChannelOptions.strength,
+    mask: ArrayLike | None = None,
+    nodata: float | None = None,
+) -> NDArray[Any]:
+    """Mend low light, wrong exposure, backlight, haze or fading, and make measured data readable.
+
+    A good picture comes back as an equal copy. `denoise` smooths the noise that brightening brings up in a photograph.
+    """
+    return _run(Auto, locals())
 
 
 def stretch(

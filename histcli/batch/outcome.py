@@ -9,9 +9,11 @@ from histcli.core.notes import Notes
 from histcli.errors import UsageError, describe
 
 if TYPE_CHECKING:
+    from histcli.batch.advice import Advice
     from histcli.core.picture import Picture
     from histcli.core.plane import Channel
     from histcli.core.scale import Histogram
+    from histcli.core.verdict import Finding
     from histcli.core.working import Working
     from histcli.files.content import Content
 
@@ -33,6 +35,12 @@ class Outcome:
     size: tuple[int, int] = (0, 0)
     levels_given: bool = False
     preview: Picture | None = None
+    findings: list[Finding] = field(default_factory=list)
+    """One for each page, from a method that judges."""
+    surveys: list[object] = field(default_factory=list)
+    advice: Advice | None = None
+    is_untouched: bool = False
+    """It was to be replaced, but nothing in it changed."""
 
     @property
     def note_texts(self) -> list[str]:

@@ -128,7 +128,7 @@ def _start(
 def _commit(job: Job, outcome: Outcome, staging: str | None) -> Outcome:
     if staging is None or job.destination is None:
         return outcome
-    if outcome.status == "ok":
+    if outcome.status == "ok" and not outcome.is_untouched:
         try:
             atomic.commit(staging, job.destination)
             return outcome

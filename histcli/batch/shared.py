@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Count, Task
+from histcli.batch.tasks import Count, EvenSample, Task
 from histcli.core import pipeline
 from histcli.core.method import Method
+from histcli.core.notes import Notes
 from histcli.core.plane import Channel, Distribution
 from histcli.core.scale import Histogram, pooled
 from histcli.errors import UsageError
@@ -16,24 +17,33 @@ Pass = Callable[[Task, Callable[[Job, Outcome], None]], None]
 """Runs a task over every input, handing over each outcome."""
 
 
-def workings(count: Count, method: Method, each_input: Pass) -> Outcome:
-    """Files that cannot be read are left out here, and fail by name in the second pass."""
-    pools = _pool(count, each_input)
+def decide(count: Count, each_input: Pass) -> tuple[Outcome, Method | None]:
+    """The set's workings, and the method that applies them if it is not a matter of LUTs alone.
+
+    Files that cannot be read are left out here, and fail by name in the second pass.
+    """
+    pools, surveys = _pool(count, each_input)
     if any(pool.scale.continuous for pool in pools.values()):
         # Floats are counted over the set's span, which is only known now.
-        pools = _pool(replace(count, scales={key: pool.scale.resolved() for key, pool in pools.items()}), each_input)
-    outcome = Outcome()
+        pools, _ = _pool(replace(count, scales={key: pool.scale.resolved() for key, pool in pools.items()}), each_input)
+    method, outcome = count.method, Outcome()
+    sharing, verdict = method.share(list(pools.values()), surveys) if method.JUDGES and pools else (None, None)
     for key, pool in pools.items():
-        outcome.workings[key], outcome.dtype = pipeline.working(method, pool, outcome.notes), pool.channel.dtype
-    return outcome
+        outcome.workings[key] = pipeline.working(method, pool, Notes() if verdict else outcome.notes, verdict)
+        outcome.dtype = pool.channel.dtype
+    outcome.findings = [verdict.finding] if verdict else []
+    return outcome, sharing
 
 
-def _pool(count: Count, each_input: Pass) -> dict[str, Distribution]:
+def _pool(count: Count, each_input: Pass) -> tuple[dict[str, Distribution], list[object]]:
     totals: dict[str, tuple[Channel, Histogram]] = {}
     first: tuple[str, Channel] | None = None
+    surveys = EvenSample()
 
     def add(job: Job, outcome: Outcome) -> None:
         nonlocal first
+        for survey in outcome.surveys:
+            surveys.add(survey)
         for channel, histogram in outcome.planes:
             first = first or (job.source.path, channel)
             if not _same_kind(first[1], channel):
@@ -45,7 +55,7 @@ def _pool(count: Count, each_input: Pass) -> dict[str, Distribution]:
             totals[channel.key] = known, histogram if total is None else pooled([total, histogram])
 
     each_input(count, add)
-    return {key: Distribution(*total) for key, total in totals.items()}
+    return {key: Distribution(*total) for key, total in totals.items()}, surveys.kept
 
 
 def _same_kind(one: Channel, other: Channel) -> bool:

@@ -42,11 +42,13 @@ class Task:
             with parallel.using(threads, progress), spool.beside(staging):
                 content = job.source.open()
                 document = reading.read(content, self.max_pixels)
-                return self._work(document, catalog.by_content(content), self.mask and self.mask(), job, staging)
+                return self._work(document, content, self.mask and self.mask(), job, staging)
         except Exception as error:
             return Outcome.failure(error)
 
-    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
+    def _work(
+        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
+    ) -> Outcome:
         raise NotImplementedError
 
 
@@ -57,18 +59,33 @@ class Enhance(Task):
     in_place: bool = False
     measure: Measure = None
     explain: bool = False
+    saves_map: bool = False
 
-    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
+    def _work(
+        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
+    ) -> Outcome:
         assert job.destination is not None
         if self.explain and len(document.pages) > 1:
             raise UsageError(f"its {len(document.pages)} pages each get a table; add --shared for one table")
+        own = catalog.by_content(content)
         target = self._target(document, own, job)
         keeps_variant = job.extension is None and target is own and own.keeps_its_variant
         extension = "" if keeps_variant else job.extension or catalog.extension_of(job.destination)
         encoding = replace(self.encoding, extension=extension)
         conversion, pages = convert.Conversion(document, own, target, encoding), _EnhancedPages(self, document, mask)
-        self._refuse_losses(document)
+        may_copy = (
+            self.method.JUDGES
+            and target is own
+            and not self.encoding.is_asked_for
+            and (job.extension is None or not own.variants)
+        )
+        if not may_copy:
+            self._refuse_losses(document)
         document.change_pages(pages.enhance)
+        # Lazy pages are judged in turn until one needs a change, and then again as they are written.
+        if may_copy and not any(page.remapped for page in document.pages):
+            document.notes.clear()
+            return self._copy(pages.finish(), content, job, staging)
         conversion.apply()
 
         def write(file: BinaryIO) -> None:
@@ -85,6 +102,18 @@ class Enhance(Task):
         self._refuse_losses(document)
         return pages.finish()
 
+    def _copy(self, outcome: Outcome, content: Content, job: Job, staging: str | None) -> Outcome:
+        """The input's own bytes. They lose nothing, so the notes on what a file would not keep are void."""
+        outcome.is_untouched = self.in_place
+        if staging is None:
+            outcome.content = content
+        elif not self.in_place:
+            try:
+                atomic.stage(staging, lambda file: file.writelines(content.pieces()))
+            except OSError as error:
+                return Outcome.failure(error, f"cannot write {job.destination}: ")
+        return outcome
+
     def _refuse_losses(self, document: Document) -> None:
         if self.in_place and (losses := document.notes.texts("loss")):
             raise HistError(f"--in-place would lose {' and '.join(losses)}; write a copy with -o")
@@ -100,6 +129,12 @@ class Enhance(Task):
         if named and named is not target and job.destination != STREAM:
             document.note(f"it is a {own.name} file under a {named.name} name, and so is its result")
         return target
+
+
+def require_whole_luts(outcome: Outcome) -> None:
+    if any(working.is_partial for working in outcome.workings.values()):
+        done = outcome.findings[0].summary
+        raise UsageError(f"--save-map needs a result that is one curve, and this one is more ({done}); leave it out")
 
 
 class _EnhancedPages:
@@ -121,6 +156,9 @@ class _EnhancedPages:
             self._seen.add(number)
             self.outcome.dtype = self.outcome.dtype or page.dtype.name
             self.outcome.workings, self._uncounted = result.workings, result.tally
+            self.outcome.findings += [result.finding] if result.finding else []
+            if task.saves_map:
+                require_whole_luts(self.outcome)
             for note in result.notes:
                 self._pages_by_note.setdefault(note, []).append(number + 1)
         if not result.picture.is_streamed:  # a streamed page is counted as it is written
@@ -142,16 +180,36 @@ class _EnhancedPages:
         return self.outcome
 
 
+class EvenSample:
+    """Keeps evenly spaced ones of what it is given, few enough for memory however many there are."""
+
+    def __init__(self) -> None:
+        self.kept, self._given, self._step = list[object](), 0, 1
+
+    def add(self, item: object) -> None:
+        self.kept += [item] * (self._given % self._step == 0)
+        self._given += 1
+        if len(self.kept) > 64:
+            self.kept, self._step = self.kept[::2], 2 * self._step
+
+
 @frozen
 class Count(Task):
     """The first pass of --shared."""
 
+    method: Method
     scales: Mapping[str, Scale] | None = None
 
-    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
-        outcome = Outcome()
+    def _work(
+        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
+    ) -> Outcome:
+        outcome, surveys = Outcome(), EvenSample()
         for page in document.pages:
-            for plane in split.planes(Masked(page, self.options, mask), self.options, self.scales, by_rank="pooled"):
+            source = Masked(page, self.options, mask)
+            planes = split.planes(source, self.options, self.scales, by_rank="pooled")
+            if planes and (surveyed := self.method.survey(source, planes)):
+                surveys.add(surveyed)
+            for plane in planes:
                 channel, histogram = plane.channel, plane.histogram
                 for at, (known, total) in enumerate(outcome.planes):
                     if known == channel and (total.scale == histogram.scale or histogram.scale.continuous):
@@ -159,6 +217,7 @@ class Count(Task):
                         break
                 else:
                     outcome.planes += [(channel, histogram)] if histogram.total else []
+        outcome.surveys = surveys.kept
         return outcome
 
 
@@ -166,15 +225,22 @@ class Count(Task):
 class Survey(Task):
     every_channel: bool = True
     preview_side: int = 0
+    advises: bool = False
 
-    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
+    def _work(
+        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
+    ) -> Outcome:
         spaces = ("rgb", "hsi", "ycbcr") if self.every_channel else ("hsi",)
-        first = document.pages[0]
+        first = document.pages[0].loaded_if_small()
         outcome = Outcome(
             channels=survey.histograms(document.pages, self.options, mask, spaces), size=first.displayed_size
         )
         if len(document.pages) > 1:
             outcome.notes.add("remark", f"its {len(document.pages)} pages are counted together")
+        if self.advises:
+            from histcli.batch import advice
+
+            outcome.advice = advice.advise(first, survey.main_histogram(outcome.channels), self.options, mask)
         outcome.levels_given = self.options.levels is not None
         if self.preview_side:
             outcome.preview = Picture(convert.for_viewing(first, self.options.levels, self.preview_side).raster)

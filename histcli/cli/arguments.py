@@ -163,7 +163,7 @@ class Surveying:
 class CompareOptions(Options):
     tries: tuple[str, ...] = options.text(
         '"COMMAND..."',
-        "A command with its options; repeat it (default: stretch, equalize, clahe, ahe and local)",
+        "A command with its options; repeat it (default: auto, clahe and stretch)",
         (),
         flags="--try",
         repeated=True,

@@ -51,7 +51,7 @@ def _sections() -> dict[str, list[Command]]:
 
 histcli = Group(
     _sections(),
-    help="Enhance images through their histograms.\n\nExample: histcli clahe photo.jpg",
+    help="Enhance images through their histograms.\n\nTo mend a picture with no options: histcli auto photo.jpg",
     epilog="'histcli COMMAND --help' gives a command's options, defaults and examples.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

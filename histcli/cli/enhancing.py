@@ -8,7 +8,7 @@ from histcli.batch import inputs, plan
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Count, Enhance
+from histcli.batch.tasks import Count, Enhance, require_whole_luts
 from histcli.cli import loading, running
 from histcli.cli.arguments import Enhancing, LutOptions
 from histcli.core.method import Method
@@ -36,6 +36,7 @@ def enhance(asked: Enhancing) -> int:
     report, reading = Report(found, replace(style, stdout_is_taken=to_stream or style.json)), asked.step.reading
     task = Enhance(options, loading.mask(reading), reading.max_pixels, method, asked.encoding, output.in_place)
     task = replace(task, measure=report.measure, explain=bool(lut.given) and not lut.shared)
+    task = replace(task, saves_map=bool(lut.save_map))
 
     if output.dry_run:
         if lut.explain:
@@ -77,9 +78,8 @@ def _with_shared_lut(task: Enhance, jobs: list[Job], asked: Enhancing, report: R
 
     # Skipped inputs are counted too, so that a resumed run uses the same LUT.
     every = [Job(job.source) for job in jobs]
-    outcome = shared.workings(
-        Count(task.options, task.mask, task.max_pixels),
-        task.method,
+    outcome, sharing = shared.decide(
+        Count(task.options, task.mask, task.max_pixels, task.method),
         lambda count, take: running.each_outcome("counting", count, every, asked.parallelism, report, take),
     )
     for text in outcome.note_texts:
@@ -87,7 +87,7 @@ def _with_shared_lut(task: Enhance, jobs: list[Job], asked: Enhancing, report: R
     if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
         return task
     _use_lut(task, outcome, asked, report)
-    return replace(task, method=Apply(_lut_set(task, outcome)))
+    return replace(task, method=sharing or Apply(_lut_set(task, outcome)))
 
 
 def _lut_set(task: Enhance, outcome: Outcome) -> LutSet:
@@ -104,4 +104,5 @@ def _use_lut(task: Enhance, outcome: Outcome, asked: Enhancing, report: Report) 
 
         if not outcome.workings:
             raise HistError(f"{path} was not written: no plane of the image was mapped")
+        require_whole_luts(outcome)
         running.write(path, lambda file: file.write(map_file.dumps(_lut_set(task, outcome))))

@@ -8,6 +8,21 @@ import click
 
 from histcli.cli import mistakes
 
+# Words that say what is wanted, and only happen to look like one of the commands.
+_WISHES = (
+    "adjust",
+    "autofix",
+    "brighten",
+    "clean",
+    "clear",
+    "correct",
+    "darken",
+    "dehaze",
+    "enhance",
+    "lighten",
+    "restore",
+)
+
 
 class Flag(click.Option):
     def __init__(self, flags: list[str], help: str, section: str, **details: Any) -> None:
@@ -72,6 +87,9 @@ class Group(click.Group):
             from difflib import get_close_matches
 
             close = get_close_matches(args[0].lower(), self.commands, 1)
-            hint = f"did you mean '{close[0]}'?" if close else f"start with one of {', '.join(self.commands)}"
+            usual, *others = self.commands
+            hint = f"'histcli {usual} IMAGE' mends a picture, and the other commands are {', '.join(others)}"
+            if close and args[0].lower() not in _WISHES:
+                hint = f"did you mean '{close[0]}'?"
             ctx.fail(f"no command '{args[0]}'; {hint}")
         return super().resolve_command(ctx, args)

@@ -14,6 +14,7 @@ from histcli.batch.tasks import Survey
 from histcli.cli import loading, running
 from histcli.cli.arguments import CompareOptions, OneImage, SplitOptions, Surveying
 from histcli.core import checks, diagnosis, pipeline, raster, survey
+from histcli.core.picture import Picture
 from histcli.core.raster import Block
 from histcli.display import streams
 from histcli.display.bars import View
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
 
 FAIL_ON_MATCHED = 3
 _PREVIEW_SIDE = 128
+_DEFAULT_TRIES = ("auto", "auto --strength 0.5", "clahe", "stretch --percentiles 0.5 99.5")
+# A default result that lies within so many levels of another, on average, is left off the sheet.
+_VISIBLE_DIFFERENCE = 2
 
 
 def hist(asked: Surveying) -> int:
@@ -45,7 +49,14 @@ def hist(asked: Surveying) -> int:
     report = Report(found, replace(style, stdout_is_taken=style.json or show.csv or plot == STREAM))
     view, every_channel = View(show.normalized, show.cumulative, show.log), bool(plot) or report.measure == "exactly"
     mask = loading.mask(asked.reading)
-    task = Survey(asked.channels, mask, asked.reading.max_pixels, every_channel, _PREVIEW_SIDE * show.preview)
+    task = Survey(
+        asked.channels,
+        mask,
+        asked.reading.max_pixels,
+        every_channel,
+        _PREVIEW_SIDE * show.preview,
+        report.advises and not show.csv,
+    )
     matched = []
 
     def take(job: Job, outcome: Outcome) -> None:
@@ -78,7 +89,7 @@ def compare(asked: OneImage, own: CompareOptions) -> int:
             *loading.method(step),
             common_mask if step.reading.mask == asked.reading.mask else loading.mask(step.reading),
         )
-        for text, step in steps or [(text, asked.step(text)) for text in _main_methods(page)]
+        for text, step in steps or [(text, asked.step(text)) for text in _DEFAULT_TRIES]
     ]
 
     def panel(label: str, shown: Page, levels: int | None) -> sheets.Panel:
@@ -89,7 +100,11 @@ def compare(asked: OneImage, own: CompareOptions) -> int:
     try:
         panels = [panel(f"original: {os.path.basename(source.path)}", page, asked.channels.levels)]
         for text, method, options, mask in loaded:
-            panels.append(panel(text, pipeline.enhance(page, method, options, mask and mask()).picture, options.levels))
+            result = pipeline.enhance(page, method, options, mask and mask())
+            label = f"{text} ({result.finding.summary.partition(':')[0]})" if result.finding else text
+            shown = panel(label, result.picture, options.levels)
+            if steps or len(panels) == 1 or all(_differ(shown.picture, other.picture) for other in panels):
+                panels.append(shown)
     except HistError as error:
         raise type(error)(f"{source.path}: {error}") from None
     _write_sheet(sheets.comparison(panels), own.output, sheet_format)
@@ -120,15 +135,8 @@ def split(asked: OneImage, own: SplitOptions) -> int:
     return 0
 
 
-def _main_methods(page: Page) -> list[str]:
-    window = max(3, min(page.info[:2]) // 8) | 1
-    return [
-        "stretch --percentiles 0.5 99.5",
-        "equalize",
-        "clahe",
-        "ahe --clip-limit 3",
-        f"local --window {min(window, 127)}",
-    ]
+def _differ(one: Picture, other: Picture) -> bool:
+    return bool(abs(one.block.color.astype(int) - other.block.color).mean() >= _VISIBLE_DIFFERENCE)
 
 
 def _one_source(asked: OneImage) -> Source:

@@ -15,7 +15,6 @@ _DARK_MEDIAN, _DARK_QUARTILE = 0.3, 0.45
 _NARROW_SPREAD, _WIDE_SPREAD, _NEARLY_FLAT = 0.45, 0.85, 0.12
 _BLACK, _BLACK_AREA = 0.02, 0.15
 NOISE_GAIN, _VISIBLE_NOISE = 4.0, 0.02
-_PIXELS_FOR_TILES = 64 * 64
 
 
 class Statistics(NamedTuple):
@@ -62,21 +61,6 @@ def kind(histogram: Histogram) -> str:
         return "low-contrast"
     from_flat = np.abs(lut.midpoint_cdf(histogram.counts) - tones)[histogram.counts > 0].max()
     return "high-contrast" if high - low >= _WIDE_SPREAD and from_flat <= _NEARLY_FLAT else "normal"
-
-
-def suggestion(histogram: Histogram) -> list[str]:
-    """The command and options most likely to help; empty if there is nothing to gain."""
-    if np.count_nonzero(histogram.counts) < 2:
-        return []
-    found = kind(histogram)
-    lowest, highest = to_unit(histogram.values[np.flatnonzero(histogram.counts)[[0, -1]]], histogram.scale.limits)
-    if found == "low-contrast" or highest - lowest < _NARROW_SPREAD:
-        return ["stretch", "--percentiles", "0.5", "99.5"]
-    if found == "light":
-        return ["curve", "--power", "2"]
-    if histogram.total < _PIXELS_FOR_TILES and found != "high-contrast":
-        return ["equalize"]
-    return {"dark": ["clahe", "--clip-limit", "4"], "normal": ["clahe"]}.get(found, [])
 
 
 def shows_brightness(plane: Plane) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from histcli.core import checks, options
@@ -13,11 +13,14 @@ from histcli.runtime.frozen import frozen
 
 if TYPE_CHECKING:
     from histcli.core.notes import Notes
+    from histcli.core.picture import Picture
     from histcli.core.plane import Distribution, Plane
     from histcli.core.reference import Reference, Target
     from histcli.core.scale import Scale
     from histcli.core.targets import Shape, Weights
     from histcli.core.transforms import Lut, Transform
+    from histcli.core.validity import Masked
+    from histcli.core.verdict import Verdict
     from histcli.core.working import Table
 
 ONE_LEVEL = "it has a single level, so it is unchanged"
@@ -42,6 +45,8 @@ class Method(Options):
     """Those that it takes, if not all."""
     BY_RANK: ClassVar[bool] = False
     """It goes by the pixels' ranks, so the levels of floats must resolve a long tail."""
+    JUDGES: ClassVar[bool] = False
+    """It looks at all planes together, and may find nothing to do. It defines `judge`, `survey` and `share`."""
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         """Decide all that depends on the whole plane. By default that is one LUT."""
@@ -52,6 +57,17 @@ class Method(Options):
 
     def explain(self, values: Distribution, lut: Lut) -> list[Table]:
         """How `derive` came to that LUT, as a textbook would set it out."""
+        raise NotImplementedError
+
+    def judge(self, source: Masked[Picture], planes: Sequence[Plane]) -> Verdict:
+        raise NotImplementedError
+
+    def survey(self, source: Masked[Picture], planes: Sequence[Plane]) -> object:
+        """What `share` needs to know of one picture, beyond its histograms; or None."""
+        return None
+
+    def share(self, pools: Sequence[Distribution], surveys: Sequence[Any]) -> tuple[Method, Verdict]:
+        """The method that treats every picture of a set alike, and what it decided."""
         raise NotImplementedError
 
     def require_lut(self, flag: str) -> None:

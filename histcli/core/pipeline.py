@@ -17,6 +17,7 @@ from histcli.core.strip import SampleStrip, Strip
 from histcli.core.tally import Measure, Tally
 from histcli.core.transforms import Lut, Transform
 from histcli.core.validity import Masked, avoid_nodata, nodata_sample
+from histcli.core.verdict import Finding, Verdict
 from histcli.core.working import Working
 from histcli.kernels.arrays import Array, map_strips, round_half_up
 from histcli.runtime import parallel
@@ -33,11 +34,16 @@ class Enhanced(Generic[AnyPicture]):
     workings: dict[str, Working]
     """By plane key, if they were asked for."""
     tally: Tally | None
+    finding: Finding | None
 
 
 class _Fitted(NamedTuple):
     plane: Plane
     transform: Transform
+
+
+def planes_for(method: Method, source: Masked[Picture], options: ChannelOptions) -> list[Plane]:
+    return split.planes(source, options, method.scales(), by_rank="alone" if method.BY_RANK else None)
 
 
 def enhance(
@@ -49,7 +55,7 @@ def enhance(
     measure: Measure = None,
     explain: bool = False,
 ) -> Enhanced[AnyPicture]:
-    """Fit the method to each plane, and apply it. With `measure`, also count the histograms before and after."""
+    """Fit the method to the picture, and apply it. With `measure`, also count the histograms before and after."""
     masked, notes = Masked(source, options, mask), Notes()
     picture = result = masked.picture
     if (
@@ -58,20 +64,33 @@ def enhance(
         and nodata_sample(options.nodata, picture.dtype) is None
     ):
         notes.add("remark", f"--nodata {options.nodata:g} cannot occur in {picture.dtype} samples")
-    planes = split.planes(masked, options, method.scales(), by_rank="alone" if method.BY_RANK else None)
+    planes = planes_for(method, masked, options)
     if not planes:
         notes.add("remark", f"it is not in colour, so --channel {options.channel} leaves it unchanged")
-    fitted = [_Fitted(plane, transform) for plane in planes if (transform := _fit(method, plane, options, notes))]
+    verdict = method.judge(masked, planes) if method.JUDGES else None
+    if verdict is None:
+        chosen = [_fit(method, plane, options, notes) for plane in planes]
+    else:
+        chosen = [verdict.luts.get(plane.key) if verdict.finding.changed else None for plane in planes]
+    fitted = [
+        _Fitted(plane, each if options.strength == 1 else _Weakened(each, plane.scale.limits, options.strength))
+        for plane, each in zip(planes, chosen, strict=True)
+        if each and options.strength
+    ]
     tally = Tally(masked, options, planes, measure) if measure else None
     if fitted:
 
         def read(rows: slice) -> Block:
-            block, valid = picture.raster.read(rows), masked.valid(rows)
-            changes = [(each, strip := each.plane.read(rows), each.transform.apply(strip)) for each in fitted]
-            color = _merge(block.color, valid, changes)
+            block, valid, first_values = picture.raster.read(rows), masked.valid(rows), None
+            if verdict and verdict.render:
+                color = _blend(block.color, verdict.render(rows), options.strength, picture.dtype.kind != "f")
+                _restore(color, block.color, valid)
+            else:
+                changes = [(each, strip := each.plane.read(rows), each.transform.apply(strip)) for each in fitted]
+                color, first_values = _merge(block.color, valid, changes), changes[0][2]
             avoid_nodata(color, block.color, valid, picture.nodata, fitted[0].transform.limits[1])
             if tally:
-                tally.add(rows, color, changes[0][2])
+                tally.add(rows, color, first_values)
             return Block(color, block.alpha, block.mask)
 
         blacks, whites = zip(*(each.transform.limits for each in fitted), strict=True)
@@ -81,19 +100,21 @@ def enhance(
         result = replace(picture, limits=planes[0].scale.limits)
     if tally:
         tally.follow(result)
-    workings = {plane.key: working(method, plane, Notes()) for plane in planes} if explain else {}
-    return Enhanced(result, notes, workings, tally)
+    workings = {plane.key: working(method, plane, Notes(), verdict) for plane in planes} if explain else {}
+    return Enhanced(result, notes, workings, tally, verdict and verdict.finding._replace(changed=bool(fitted)))
 
 
-def working(method: Method, values: Distribution, notes: Notes) -> Working:
+def working(method: Method, values: Distribution, notes: Notes, verdict: Verdict | None = None) -> Working:
     """The method's LUT for one plane or a pool of them, and how it comes about."""
     try:
         require_tones(values)
-        lut = method.derive(values, notes)
+        if verdict and not verdict.finding.changed:
+            raise Unchanged(verdict.finding.summary)
+        lut = verdict.luts[values.channel.key] if verdict else method.derive(values, notes)
     except Unchanged as reason:
         notes.add("remark", str(reason))
         return Working(values.histogram, Lut.identity(values.scale), [], str(reason))
-    return Working(values.histogram, lut, method.explain(values, lut))
+    return Working(values.histogram, lut, method.explain(values, lut), is_partial=bool(verdict and verdict.render))
 
 
 def _fit(method: Method, plane: Plane, options: ChannelOptions, notes: Notes) -> Transform | None:
@@ -106,9 +127,7 @@ def _fit(method: Method, plane: Plane, options: ChannelOptions, notes: Notes) ->
     for note in own:
         if note.kind != "advice" or options.strength > 0.5:  # it warns of the full effect
             notes.add(*note)
-    if transform is None or options.strength in (0, 1):
-        return transform if options.strength else None
-    return _Weakened(transform, plane.scale.limits, options.strength)
+    return transform
 
 
 class _Weakened:
@@ -117,14 +136,17 @@ class _Weakened:
         self._full, self._strength, self.limits = full, strength, (black, white)
 
     def apply(self, strip: Strip) -> Array:
-        values, new = strip.values, self._full.apply(strip)
+        return _blend(strip.values, self._full.apply(strip), self._strength, not strip.scale.continuous)
 
-        def blend(rows: slice) -> Array:
-            old = values[rows].astype(np.float64)
-            blended: Array = old + self._strength * (new[rows] - old)
-            return blended if strip.scale.continuous else round_half_up(blended)
 
-        return map_strips(blend, strip.shape, strip.dtype)
+def _blend(old: Array, new: Array, strength: float, rounded: bool) -> Array:
+    def of_rows(rows: slice) -> Array:
+        before = old[rows].astype(np.float64)
+        with np.errstate(invalid="ignore"):  # infinite samples are restored later
+            blended: Array = before + strength * (new[rows] - before)
+        return round_half_up(blended) if rounded else blended
+
+    return new if strength == 1 else map_strips(of_rows, old.shape, old.dtype)
 
 
 def _merge(old: Array, valid: Array | None, changes: list[tuple[_Fitted, Strip, Array]]) -> Array:

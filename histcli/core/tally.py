@@ -39,7 +39,7 @@ class Tally:
         self._counts = np.zeros((2, len(self._planes), scale.levels), np.int64)
         self._next_row = 0
 
-    def add(self, rows: slice, color: Array, new_values: Array) -> None:
+    def add(self, rows: slice, color: Array, new_values: Array | None) -> None:
         """Take in the result's next strip, and the new values of its first plane."""
         if rows.start != self._next_row or self._planes[0].scale.continuous:  # the result's span is not known yet
             return
@@ -50,7 +50,7 @@ class Tally:
                 before[:] = plane.histogram.counts
             else:
                 before += old.count(old.levels, self._step)
-            if self._merges_exactly:
+            if self._merges_exactly and new_values is not None:
                 after += old.count(new_values, self._step)
             else:
                 new = plane.cut(rows, color[..., plane.channels], self._source.valid(rows))

@@ -30,6 +30,8 @@ class Working(NamedTuple):
     tables: list[Table]
     unchanged: str | None = None
     """Why the LUT changes nothing."""
+    is_partial: bool = False
+    """The result is more than this LUT."""
 
 
 def value_column(heading: str, symbol: str, values: Array, histogram: Histogram) -> Column:

@@ -17,7 +17,11 @@ def lines(screen: Screen, method_name: str, working: Working) -> list[Text]:
     found = [Text(), *screen.paragraph(heading, "bold")]
     if working.unchanged:
         return found + screen.paragraph(f"There is no working: {working.unchanged}.")
-    return found + [line for table in working.tables for line in _table(screen, table)]
+    found += [line for table in working.tables for line in _table(screen, table)]
+    return (
+        found
+        + screen.paragraph("The result is more than this curve: no table shows the other steps.") * working.is_partial
+    )
 
 
 def _rows(weights: Array) -> Array:

@@ -1,14 +1,12 @@
 """What is printed for one file: its charts when it is alone, and its row among several."""
 
-import shlex
-
 from rich.cells import cell_len
 from rich.text import Text
 
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.core import diagnosis, survey
-from histcli.display import charts, preview
+from histcli.display import charts, preview, records
 from histcli.display.bars import View
 from histcli.display.screen import Screen
 
@@ -31,6 +29,8 @@ def enhanced(screen: Screen, job: Job, outcome: Outcome, with_charts: bool) -> l
     lines = _fold(screen, _names(screen, job))
     if outcome.status == "skipped":
         return _fold(screen, [*lines, Text("(dry run)" if outcome.notes else "exists: skipped", "dim")])
+    if outcome.findings:
+        lines += screen.paragraph(_summary(outcome))
     if with_charts and outcome.before and outcome.after:
         lines += charts.charts(screen, {"before": outcome.before, "after": outcome.after}, View(), 7)
     return lines
@@ -56,7 +56,14 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
     has_room = screen.width >= 100 or not screen.console.is_terminal or status == "planned"
     if has_room and job.destination not in (None, job.source.path) and outcome.status != "failed":
         name.append(screen.plain(f" → {job.destination}"), "dim")
-    return screen.wrap([line, name], gap="") if screen.width < 60 else [line + name]
+    found = _summary(outcome) or (", ".join(outcome.advice.faults) if outcome.advice else "")
+    lines = screen.wrap([line, name], gap="") if screen.width < 60 else [line + name]
+    if not found:
+        return lines
+    if not screen.console.is_terminal or lines[-1].cell_len + 2 + len(found) <= screen.width:
+        return [*lines[:-1], Text.assemble(lines[-1], "  ", (found, "italic"))]
+    words = (Text(word, "italic") for word in found.split())
+    return lines + [Text.assemble(" " * 8, each) for each in screen.wrap(words, screen.width - 8, " ")]
 
 
 def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:
@@ -68,12 +75,23 @@ def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts
     if with_charts:
         lines += charts.charts(screen, outcome.channels, view, 9 if len(outcome.channels) == 1 else 5)
     lines += [Text(), Text.assemble(("Kind  ", "dim"), (diagnosis.statistics(main).kind or "empty", "bold"))]
-    if advice := diagnosis.suggestion(main):
-        path = job.source.path
-        command = [advice[0], shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path), *advice[1:]]
-        if outcome.levels_given:
-            command += ["--levels", str(main.scale.levels)]
-        words = [Text("Try  ", "dim"), *(Text(screen.plain(word)) for word in ["histcli", *command])]
+    advice = outcome.advice
+    if advice and advice.faults:
+        lines += _labelled(screen, "Seen", ", ".join(advice.faults))
+    if command := records.advised_command(job, outcome):
+        words = [Text("Try  ", "dim"), *(Text(screen.plain(word)) for word in command)]
         *continued, last = screen.wrap(words, screen.width - 2, " ")
         return [*lines, *(line + " \\" for line in continued), last]
-    return [*lines, Text.assemble(("Try   ", "dim"), "nothing: there is little to gain")]
+    return lines + _labelled(screen, "Try", f"nothing ({advice.summary})" if advice else "nothing")
+
+
+def _labelled(screen: Screen, label: str, text: str) -> list[Text]:
+    return screen.wrap([Text(label.ljust(5), "dim"), *map(Text, text.split())], gap=" ")
+
+
+def _summary(outcome: Outcome) -> str:
+    """What a method that judges found and did."""
+    changed = [each for each in outcome.findings if each.changed]
+    if len(outcome.findings) > 1 and changed:
+        return f"{len(changed)} of {len(outcome.findings)} pages changed; the first: {changed[0].summary}"
+    return outcome.findings[0].summary if outcome.findings else ""

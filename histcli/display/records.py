@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 from typing import TYPE_CHECKING, Any
 
 from histcli.core import diagnosis, survey
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from histcli.batch.outcome import Outcome
     from histcli.batch.plan import Job
     from histcli.core.scale import Histogram
+    from histcli.core.verdict import Finding
     from histcli.display.bars import View
 
 
@@ -32,8 +34,31 @@ def enhanced(job: Job, outcome: Outcome) -> str:
             "notes": outcome.note_texts,
             "before": _statistics(outcome.before),
             "after": _statistics(outcome.after),
+            **_findings(outcome.findings),
         }
     )
+
+
+def _findings(findings: list[Finding]) -> dict[str, Any]:
+    if not findings:
+        return {}
+    first = next((each for each in findings if each.changed), findings[0])
+    return {"changed": first.changed, "summary": first.summary, "faults": first.faults, "figures": first.figures}
+
+
+def advised_command(job: Job, outcome: Outcome) -> list[str]:
+    """As words for a shell; empty if there is nothing to gain."""
+    if outcome.advice is None or not outcome.advice.command:
+        return []
+    path, (name, *options) = job.source.path, outcome.advice.command
+    levels = ["--levels", str(survey.main_histogram(outcome.channels).scale.levels)] * outcome.levels_given
+    return [
+        "histcli",
+        name,
+        shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path),
+        *options,
+        *levels,
+    ]
 
 
 def surveyed(job: Job, outcome: Outcome) -> str:
@@ -52,6 +77,8 @@ def surveyed(job: Job, outcome: Outcome) -> str:
             "levels": main.scale.levels,
             "kind": kind,
             "channels": channels,
+            "faults": outcome.advice.faults if outcome.advice else [],
+            "advice": " ".join(advised_command(job, outcome)) or None,
         }
     )
 

@@ -57,6 +57,10 @@ class Report:
         return self._prints and self._style.chart is not False
 
     @property
+    def advises(self) -> bool:
+        return self._prints or self._style.json
+
+    @property
     def measure(self) -> Measure:
         """How well the histograms must be known for what is printed."""
         if self._style.json or (self.draws and (self._style.chart or not self._inputs.several)):

@@ -39,6 +39,10 @@ class Encoding(Options):
     """Some formats have a variant for each of their extensions."""
 
     @property
+    def is_asked_for(self) -> bool:
+        return any(getattr(self, name) for name in options.declared(Encoding))
+
+    @property
     def lossy_quality(self) -> int:
         return self.quality or DEFAULT_QUALITY
 

@@ -26,7 +26,7 @@ _ONE_PASS_BINS = 1 << 23
 @frozen
 class Clahe(Adaptive):
     NAME: ClassVar = "clahe"
-    HELP: ClassVar = "Equalize in blended tiles, with limited gain. Best for photographs."
+    HELP: ClassVar = "Equalize in blended tiles, with limited gain."
     EXAMPLES: ClassVar = ("photo.jpg", "photos/ -r -o out/ --clip-limit 3")
 
     tiles: Size | None = options.size(None, "N", f"Tiles a side, or COLSxROWS (default {_DEFAULT_TILES})")

@@ -1,0 +1,1 @@
+"""Automatic exposure: `survey` a picture, `plan` its treatment, then `render` it a strip at a time."""

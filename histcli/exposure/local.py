@@ -1,0 +1,68 @@
+"""The two local steps. Each fits an edge-aware map to the thumbnail once, and then works on tiles in place."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from histcli.exposure import constants as c
+from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of
+from histcli.exposure.survey import Survey
+from histcli.exposure.tone import lift_gain
+
+
+class Dehazer:
+    """Removes a share of the veil, which the dark channel reveals: without haze, most regions hold something dark."""
+
+    def __init__(self, thumbnail: Floats, valid: Mask, size: tuple[int, ...], share: float) -> None:
+        guide, dark_channel = intensity_of(thumbnail), erode(thumbnail.min(axis=0), valid, c.REGION_RADIUS)
+        self._veil = GuidedMap(guided_filter(guide, dark_channel, valid, c.VEIL_RADIUS, c.VEIL_EDGE), *size)
+        self._airlight = max(float(thumbnail.max(initial=0, where=valid)), c.MIN_AIRLIGHT)
+        self._share = share
+
+    def apply(self, planes: Floats, top: int, left: int) -> None:
+        """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
+        # The haze model, picture = scene * (1 - veil / airlight) + veil, solved for the scene.
+        veil = np.minimum(self._veil.apply(intensity_of(planes), top, left), self._airlight) * self._share
+        planes -= veil
+        planes /= 1 - veil / self._airlight
+        planes.clip(0, 1, out=planes)
+
+
+def dehazed(survey: Survey, share: float) -> Survey:
+    """The survey as it would be of the picture with this share of its veil removed."""
+    if not share:
+        return survey
+    planes = survey.thumbnail.copy()
+    Dehazer(planes, survey.valid, survey.valid.shape, share).apply(planes, 0, 0)
+    return replace(survey, thumbnail=planes)
+
+
+class ShadowLifter:
+    """Brightens by a gain that follows the base layer, an estimate of the lighting, so detail keeps its contrast."""
+
+    def __init__(self, thumbnail: Floats, valid: Mask, size: tuple[int, ...]) -> None:
+        # Small dark things in a bright region are dark by nature, not in shadow: the closing keeps them from the lift.
+        guide = intensity_of(thumbnail)
+        lighting = closing(guide, valid, c.DETAIL_RADIUS)
+        self._base = GuidedMap(guided_filter(guide, lighting, valid, c.BASE_RADIUS, c.BASE_EDGE), *size)
+
+    def apply(self, planes: Floats, top: int, left: int, lift: float) -> None:
+        """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
+        intensity = intensity_of(planes)
+        base = self._base.apply(intensity, top, left)
+        gain = lift_gain(base, lift)
+        # One factor for all channels keeps the hue. The strongest channel sets its shoulder, so that none clips.
+        factor = np.square(reduce(np.maximum, planes))
+        factor *= np.square(gain) - 1
+        factor += 1
+        np.divide(gain, np.sqrt(factor, out=factor), out=factor)
+        # In the deepest shadows the extra light is gray: their colour is mostly a cast that the gain would bring out.
+        base -= c.COLOURLESS[0]
+        base *= 1 / (c.COLOURLESS[1] - c.COLOURLESS[0])
+        gray = base.clip(0, 1, out=base)
+        gray *= factor - 1
+        factor -= gray
+        gray *= intensity
+        planes *= factor
+        planes += gray

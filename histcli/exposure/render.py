@@ -1,0 +1,106 @@
+"""The second pass: applies a plan to a picture, a strip at a time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from histcli.exposure.denoise import HALO, denoise
+from histcli.exposure.filters import Floats, Mask, intensity_of
+from histcli.exposure.local import Dehazer, ShadowLifter, dehazed
+from histcli.exposure.survey import Survey
+from histcli.exposure.tone import restore_hue
+from histcli.exposure.treatment import Plan
+
+TILE_PIXELS = 65_000  # strips are cut into tiles this small, whose planes stay in the processor's cache
+FINE_WHITE = 65535  # dehazed levels fall between the input's, so they are looked up in a table this fine
+
+
+class Renderer:
+    """Holds the tables and local maps of one picture. Nothing changes after construction, so threads may share it."""
+
+    def __init__(self, plan: Plan, survey: Survey) -> None:
+        self.halo = HALO if plan.noise else 0
+        self._plan, self._white = plan, survey.white
+        planes, size = survey.thumbnail, (survey.height, survey.width)
+        self._dehazer = Dehazer(planes, survey.valid, size, plan.veil) if plan.veil else None
+        self._lifter = None
+        if plan.lift > 1:
+            self._lifter = ShadowLifter(plan.tone.apply(dehazed(survey, plan.veil).thumbnail), survey.valid, size)
+        levels = np.arange(int(survey.white) + 1) / survey.white
+        self._one_table = np.rint(plan.curve(levels) * survey.white).astype(np.min_scalar_type(len(levels) - 1))
+        if plan.veil:
+            levels = np.linspace(0, 1, FINE_WHITE + 1)
+        self._tables = plan.tone.apply(np.tile(levels.astype(np.float32), (len(planes), 1)))
+
+    def render(self, samples: NDArray[Any], valid: Mask | None, top: int, rows: slice) -> NDArray[Any]:
+        """The picture rows `rows`, as (rows, width, channels) in the dtype and range of `samples`.
+
+        `samples` and `valid` start at picture row `top`, and reach `halo` rows beyond `rows` where the picture does.
+        What comes back for invalid pixels means nothing.
+        """
+        start, stop = rows.start - top, min(rows.stop - top, len(samples))
+        if not self._plan.changed or start == stop:
+            return samples[start:stop].copy()
+        source, whole = samples.transpose(2, 0, 1), samples.dtype.kind == "u"
+        height, width = samples.shape[:2]
+        result = np.empty((len(source), stop - start, width), samples.dtype)
+        if whole and self._plan.is_one_curve:
+            for plane, target in zip(source[:, start:stop], result, strict=True):
+                target[...] = self._one_table.take(plane, mode="clip")
+            return result.transpose(1, 2, 0)
+
+        near_rows, row_padding = self._context(start, stop, height)
+        step = max(TILE_PIXELS // (stop - start), 64)
+        for left in range(0, width, step):
+            right = min(left + step, width)
+            near_columns, column_padding = self._context(left, right, width)
+            planes = self._toned(source[:, near_rows, near_columns], top + near_rows.start, near_columns.start)
+            if self.halo:
+                padding = (row_padding, column_padding)
+                mask = None if valid is None else np.pad(valid[near_rows, near_columns], padding, mode="edge")
+                if any(row_padding + column_padding):
+                    planes = np.pad(planes, ((0, 0), *padding), mode="edge")
+                planes = denoise(planes, mask, self._plan.noise)
+            self._finish(planes, rows.start, left)
+            if whole:
+                planes *= self._white
+                np.rint(planes, out=planes)
+            result[..., left:right] = planes
+        return result.transpose(1, 2, 0)
+
+    def _context(self, start: int, stop: int, size: int) -> tuple[slice, tuple[int, int]]:
+        """`start`..`stop` widened by the halo within 0..`size`, and how much of the halo is missing at each end."""
+        first, last = max(start - self.halo, 0), min(stop + self.halo, size)
+        return slice(first, last), (self.halo - (start - first), self.halo - (last - stop))
+
+    def _toned(self, source: NDArray[Any], top: int, left: int) -> Floats:
+        """New planes in 0..1: `source`, (channels, rows, columns), after the veil and the curve."""
+        planes = np.empty(source.shape, np.float32)
+        whole = source.dtype.kind == "u"
+        if self._dehazer or not whole:
+            np.multiply(source, np.float32(1 / self._white), out=planes)
+            planes.clip(0, 1, out=planes)
+        if self._dehazer:
+            self._dehazer.apply(planes, top, left)
+        if whole:
+            if self._dehazer:
+                source = (planes * FINE_WHITE).astype(np.int32)
+            for table, plane, toned in zip(self._tables, source, planes, strict=True):
+                table.take(plane, mode="clip", out=toned)
+        else:
+            source, planes = planes, self._plan.tone.apply(planes)
+        if self._plan.keep_hue and len(planes) > 1:
+            return restore_hue(source.astype(np.float32, order="C"), planes)
+        return planes
+
+    def _finish(self, planes: Floats, top: int, left: int) -> None:
+        """Lifts the shadows and scales the colour, in place."""
+        if self._lifter:
+            self._lifter.apply(planes, top, left, self._plan.lift)
+        if self._plan.saturation != 1 and len(planes) > 1:
+            gray = intensity_of(planes)
+            gray *= 1 - self._plan.saturation
+            planes *= self._plan.saturation
+            planes += gray
+        planes.clip(0, 1, out=planes)
