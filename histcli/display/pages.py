@@ -62,8 +62,8 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
         return lines
     if not screen.console.is_terminal or lines[-1].cell_len + 2 + len(found) <= screen.width:
         return [*lines[:-1], Text.assemble(lines[-1], "  ", (found, "italic"))]
-    words = (Text(word, "italic") for word in found.split())
-    return lines + [Text.assemble(" " * 8, each) for each in screen.wrap(words, screen.width - 8, " ")]
+    words = map(Text, found.split())
+    return lines + [Text(" " * 8 + each.plain, "italic") for each in screen.wrap(words, screen.width - 8, " ")]
 
 
 def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:

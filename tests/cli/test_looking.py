@@ -9,7 +9,7 @@ from tests.support import SAMPLES, load, noise, save, tree
 
 def test_hist_json_counts_five_channels_of_a_colour_image(cli):
     (record,) = cli("hist --json", save("in.png", np.uint8([[[255, 0, 0], [30, 60, 90]]]))).records
-    assert list(record) == ["input", "width", "height", "levels", "kind", "channels"]
+    assert list(record) == ["input", "width", "height", "levels", "kind", "channels", "faults", "advice"]
     assert (record["width"], record["height"], record["levels"]) == (2, 1, 256)
     assert list(record["channels"]["red"]) == ["counts", "min", "max", "mean", "std", "entropy"]
     present = {name: np.flatnonzero(channel["counts"]).tolist() for name, channel in record["channels"].items()}
