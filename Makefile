@@ -6,7 +6,7 @@ DEV_ENV = .venv
 .PHONY: demo test lint bench pictures samples
 
 demo: $(USER_ENV)/installed
-	$(USER_ENV)/bin/histcli clahe sample_images/rocks.jpg --clip-limit 4 -o build/demo/ --force
+	$(USER_ENV)/bin/histcli auto sample_images/rocks.jpg -o build/demo/ --force
 
 test: $(DEV_ENV)/installed
 	$(DEV_ENV)/bin/pytest -q -n auto
@@ -21,7 +21,7 @@ bench: $(DEV_ENV)/installed
 	$(DEV_ENV)/bin/python -m benchmarks $(JOBS)
 
 pictures: $(DEV_ENV)/installed
-	$(DEV_ENV)/bin/histcli compare sample_images/rocks.jpg --try "clahe --clip-limit 4" --try equalize \
+	$(DEV_ENV)/bin/histcli compare sample_images/rocks.jpg --try auto --try "clahe --clip-limit 4" \
 		-o docs/pictures/before_after.jpg --force
 	$(DEV_ENV)/bin/python docs/pictures/terminal.py
 

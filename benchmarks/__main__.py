@@ -47,6 +47,7 @@ def opencv() -> None:
     ):
         output = f"out/{os.path.basename(name)}"
         _race(job, f"clahe {name} -o {output} {flags}", f"opencv {name} {output}", target)
+    _race("`auto`, a dark 12 MP JPEG", "auto dark.jpg -o out", "opencv dark.jpg out/dark.jpg", 1.5)
     imports = "import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'; import click, numpy, PIL.Image; os._exit(0)"
     script = "opencv colour.jpg out/colour.jpg"
     _race(
@@ -213,7 +214,7 @@ def main(chosen: list[str]) -> None:
     if unknown := set(chosen) - set(sections):
         sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(sections)}")
     compileall.compile_dir(ROOT / "histcli", quiet=1)  # as an install does
-    if not (FOLDER / "folder" / "299.jpg").exists():
+    if not (FOLDER / "dark.jpg").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
         photo = os.environ.get("BENCH_PHOTO")
         measure.module("inputs", *([os.path.abspath(photo)] if photo else []))

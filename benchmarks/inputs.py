@@ -50,6 +50,8 @@ def build(path: str | None) -> None:
     corners = np.random.default_rng(2).integers(0, (WIDTH - 640, HEIGHT - 480), (300, 2)).tolist()
     for number, (x, y) in enumerate(corners):
         colour.crop((x, y, x + 640, y + 480)).save(f"folder/{number:03}.jpg", quality=92)
+    dark = 0.2 * values + np.random.default_rng(3).normal(0, 2 / 255, values.shape)
+    Image.fromarray(np.rint(255 * dark.clip(0, 1)).astype(np.uint8)).save("dark.jpg", quality=92)
 
 
 if __name__ == "__main__":

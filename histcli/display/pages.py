@@ -6,7 +6,7 @@ from rich.text import Text
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.core import diagnosis, survey
-from histcli.display import charts, preview, records
+from histcli.display import charts, preview
 from histcli.display.bars import View
 from histcli.display.screen import Screen
 
@@ -53,20 +53,22 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
     elif with_sparklines:
         line.pad_right(2 * width + cell_len(screen.plain(" → ")) + 2)
     name = Text(screen.plain(job.source.path))
-    has_room = screen.width >= 100 or not screen.console.is_terminal or status == "planned"
+    has_room = screen.width >= 100 or not screen.is_terminal or status == "planned"
     if has_room and job.destination not in (None, job.source.path) and outcome.status != "failed":
         name.append(screen.plain(f" → {job.destination}"), "dim")
     found = _summary(outcome) or (", ".join(outcome.advice.faults) if outcome.advice else "")
     lines = screen.wrap([line, name], gap="") if screen.width < 60 else [line + name]
     if not found:
         return lines
-    if not screen.console.is_terminal or lines[-1].cell_len + 2 + len(found) <= screen.width:
+    if not screen.is_terminal or lines[-1].cell_len + 2 + len(found) <= screen.width:
         return [*lines[:-1], Text.assemble(lines[-1], "  ", (found, "italic"))]
     words = map(Text, found.split())
     return lines + [Text(" " * 8 + each.plain, "italic") for each in screen.wrap(words, screen.width - 8, " ")]
 
 
 def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:
+    from histcli.display import records
+
     main = survey.main_histogram(outcome.channels)
     facts = Text(screen.plain(f"{outcome.size[0]}×{outcome.size[1]}, {main.scale.levels} levels"), "dim")
     lines = screen.wrap([*_names(screen, job), facts])

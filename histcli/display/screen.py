@@ -1,21 +1,38 @@
 """Prints styled lines through rich. Users' text is never read as markup, since only `Text` is accepted."""
 
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TextIO
 
-from rich.console import Console
 from rich.text import Text
 
 from histcli.display import streams
 
 
+def _plain_width() -> int:
+    """COLUMNS, or the width of the terminal at either end of a pipeline."""
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal():
+        return int(columns)
+    for descriptor in range(3):
+        with suppress(OSError):
+            return os.get_terminal_size(descriptor).columns or 80
+    return 80
+
+
 class Screen:
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
-        self.console = Console(file=stream, markup=False, emoji=False, highlight=False)
-        self.width = max(24, self.console.width)
-        self.unicode = streams.is_unicode(stream)
-        self.has_color = self.console.color_system is not None and not self.console.no_color
+        self._console, self.unicode = None, streams.is_unicode(stream)
+        # Importing rich's console is a tenth of a short run, and plain text has no use for it.
+        if stream.isatty() or os.environ.keys() & {"FORCE_COLOR", "TTY_COMPATIBLE"}:
+            from rich.console import Console
+
+            self._console = Console(file=stream, markup=False, emoji=False, highlight=False)
+        console = self._console
+        self.width = max(24, console.width if console else _plain_width())
+        self.is_terminal = bool(console and console.is_terminal)
+        self.has_color = bool(console and console.color_system and not console.no_color)
 
     def plain(self, text: str) -> str:
         """The text as it will be printed, so that its length can be trusted."""
@@ -25,11 +42,11 @@ class Screen:
         lines = list(lines)
         for line in lines:
             line.rstrip()
-        if self.console.color_system is None:
+        if self._console is None or self._console.color_system is None:
             streams.write(self.stream, "".join(line.plain + "\n" for line in lines))
             return
-        with self.console.capture() as captured:
-            self.console.print(Text("\n").join(lines), soft_wrap=True)
+        with self._console.capture() as captured:
+            self._console.print(Text("\n").join(lines), soft_wrap=True)
         streams.write(self.stream, captured.get())
 
     def wrap(self, parts: Iterable[Text], width: int | None = None, gap: str = "  ") -> list[Text]:
