@@ -8,7 +8,7 @@ import numpy as np
 from histcli.core import raster
 from histcli.core.raster import Block
 from histcli.errors import HistError
-from histcli.files import depth, exif
+from histcli.files import depth, exif, stale
 from histcli.files.document import Document, EncoderOptions, Metadata, Page
 from histcli.files.format import Encoding, Format
 from histcli.files.samples import opaque_value
@@ -75,7 +75,7 @@ class Conversion:
             page = replace(
                 page, metadata=Metadata(exif.only_orientation(page.orientation), page.metadata.icc, native=native)
             )
-        page = replace(page, metadata=self._metadata(page.metadata))
+        page = replace(page, metadata=self._metadata(stale.for_samples(page, document)))
         return page if holds.streams else page.loaded()
 
     def _leave_format(self, page: Page) -> Page:
@@ -91,15 +91,12 @@ class Conversion:
             page = page.mapped(lambda block: Block(block.color, block.alpha))
         if extras := page.encoder_options.extras():
             document.note(f"only the full-size image was kept, not its {' or '.join(extras)}")
-        metadata = exif.upright(page.metadata)
-        if page.orientation > 4 and metadata.dpi:
-            metadata = replace(metadata, dpi=metadata.dpi[::-1])
         return replace(
             page,
             raster=raster.displayed(page.raster, page.orientation),
             separate_channels=page.separate_channels and holds.any_channels,
             orientation=1,
-            metadata=metadata,
+            metadata=stale.for_another_format(page, document),
             encoder_options=EncoderOptions(),
         )
 
@@ -119,7 +116,8 @@ class Conversion:
         lost = [name for name, value in present.items() if value and name not in self._holds.metadata]
         if self._is_foreign:
             lost += [item.label for item in metadata.native if item.label]
-            metadata = replace(metadata, native=())
+            lost += ["extended XMP"] if metadata.extended_xmp else []
+            metadata = replace(metadata, native=(), extended_xmp=None)
         if lost:
             self._document.note(f"not kept in {self._name}: {', '.join(dict.fromkeys(lost))}")
         return metadata

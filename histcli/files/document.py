@@ -1,6 +1,6 @@
 """An image file in no particular format: its pages, their metadata, and how they were encoded."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
@@ -32,6 +32,8 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     native: tuple[Native, ...] = ()
+    extended_xmp: bytes | None = None
+    """A second packet, for what did not fit the first. Only the format it came from can hold it."""
 
 
 @frozen
@@ -108,3 +110,22 @@ class Document:
         self.notes.add("change", text)
         if loses:
             self.notes.add("loss", loses)
+
+    def note_unknown(self, what: str) -> None:
+        """For a part of the file that is not understood, and cannot be carried over."""
+        self.note(f"{what} was dropped", loses=what)
+
+    def note_trailer(self, trailer: Iterable[bytes | memoryview]) -> None:
+        """For the pieces of whatever follows the image. Padding holds nothing."""
+        if not all(map(is_padding, trailer)):
+            self.note("data after the image was dropped", loses="the data after its image")
+
+    def note_signature(self) -> None:
+        self.note("its C2PA content credentials sign the old file, and were dropped", loses="its C2PA credentials")
+
+    def note_thumbnail(self, kind: str) -> None:
+        self.notes.add("remark", f"the {kind} thumbnail would be stale, and was dropped")
+
+
+def is_padding(data: bytes | memoryview) -> bool:
+    return not bytes(data).strip(b"\0\xff")

@@ -68,12 +68,16 @@ class Inflater:
                     raise HistError("damaged or truncated: its pixels end before its last row")
         return b"".join(parts)
 
-    def finish(self) -> None:
-        """Read on after the last row, so that the checksums are seen."""
+    def finish(self) -> bool:
+        """Read on after the last row, so that the checksums are seen. True if there was more than padding."""
+        has_surplus = False
         while piece := self._pending or self._next_piece():
             self._pending = b""
-            if not self._zlib.eof:
-                self._zlib.decompress(piece, PIECE_BYTES)
+            if not self._zlib.eof and not has_surplus:
+                has_surplus = bool(self._zlib.decompress(piece, PIECE_BYTES))
+            else:
+                has_surplus |= any(piece)
+        return has_surplus or any(self._zlib.unused_data)
 
     def copy(self) -> Self:
         twin = copy(self)

@@ -167,7 +167,7 @@ def test_heic_comes_out_as_png(cli, bits):
     assert "would lose its format" in cli("clahe in.HEIC --in-place", status=1).err
 
 
-@pytest.mark.parametrize(("photometric", "expected"), [("MONOCHROME2", [10, 4000]), ("MONOCHROME1", [4085, 95])])
+@pytest.mark.parametrize(("photometric", "expected"), [("MONOCHROME2", [160, 64015]), ("MONOCHROME1", [65375, 1520])])
 def test_dicom_comes_out_the_right_way_round_without_patient_data(cli, photometric, expected):
     dataset = Dataset()
     dataset.PatientName, dataset.SOPClassUID = "Confidential", pydicom.uid.SecondaryCaptureImageStorage

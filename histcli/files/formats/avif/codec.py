@@ -15,6 +15,7 @@ from histcli.files import boxes, exif, extras, pillow, samples
 from histcli.files.content import Content
 from histcli.files.document import Document, EncoderOptions, Native, Page
 from histcli.files.format import Encoding, Header, PixelBudget
+from histcli.files.formats.avif import dropped, items
 from histcli.kernels import orientation
 from histcli.runtime.frozen import frozen
 
@@ -28,21 +29,32 @@ class Options(EncoderOptions):
     subsampling: str = "4:4:4"
 
 
+def _boxes(data: bytes) -> tuple[memoryview, memoryview]:
+    return boxes.top_level(memoryview(data), *dropped.TOP_LEVEL)
+
+
+def _coding_flags(properties: list[items.Box]) -> int:
+    for kind, payload in properties:
+        if kind == b"av1C":
+            return payload[2]
+    raise HistError("damaged or truncated AVIF file: its image has no codec configuration")
+
+
 def read_header(content: Content) -> Header:
-    data = content[:]
-    file = memoryview(data)
+    file, _ = _boxes(content[:])
     sizes = [payload for kind, payload in boxes.parse(boxes.find(file, *_PROPERTIES)) if kind == b"ispe"]
+    # The largest, since a tile or the alpha is decoded too.
     width, height = max((struct.unpack_from(">II", size, 4) for size in sizes), key=math.prod, default=(1, 1))
     frames = int.from_bytes(boxes.find(file, b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsz")[8:12])
-    flags = data[data.index(b"av1C") + 6]
+    flags = _coding_flags(items.picture_properties(file))
     return Header.of(width, height, 1 if flags & _MONOCHROME else 3, 16 if flags & _HIGH_DEPTH else 8, frames=frames)
 
 
 def read(content: Content, budget: PixelBudget) -> Document:
     data = content[:]
-    file = memoryview(data)
-    properties = list(boxes.parse(boxes.find(file, *_PROPERTIES)))
-    flags = data[data.index(b"av1C") + 6]
+    file, trailer = _boxes(data)
+    data, properties = data[: len(file)], items.picture_properties(file)
+    flags = _coding_flags(properties)
     image = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
     # Primaries and transfer curve: what makes a picture wide-gamut or HDR without a profile.
     coding = [bytes(payload[4:8]) for kind, payload in properties if kind == b"colr" and bytes(payload[:4]) == b"nclx"]
@@ -50,10 +62,8 @@ def read(content: Content, budget: PixelBudget) -> Document:
     metadata = replace(pillow.metadata_of(image.info), native=tuple(native))
     options = Options(subsampling="4:2:0" if flags & _HALF_HEIGHT else "4:2:2" if flags & _HALF_WIDTH else "4:4:4")
     document = Document([], _loop_count(file))
-    if b"tmap" in bytes(boxes.find(file, b"ftyp")):
-        document.note("only the main image was kept, not its gain map", loses="its gain map")
-    if any(kind == b"clap" for kind, _ in properties):
-        document.note("its crop box was dropped: the whole coded image is kept", loses="its crop box")
+    document.note_trailer([trailer])
+    dropped.note(file, metadata, document)
     if not flags & _HIGH_DEPTH:
         pages = (pillow.to_page(image, metadata, options, duration) for duration in pillow.frames(image, budget))
         document.pages = [page.recoloured(lambda rgb: rgb[..., :1]) if flags & _MONOCHROME else page for page in pages]

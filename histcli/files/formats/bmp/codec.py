@@ -12,12 +12,14 @@ from histcli.core.raster import Block
 from histcli.errors import HistError
 from histcli.files import pillow, samples
 from histcli.files.content import Content
-from histcli.files.document import Document, Metadata
+from histcli.files.document import Document, Metadata, is_padding
 from histcli.files.format import Encoding, Header, PixelBudget
 from histcli.kernels.arrays import Array
 
 _FILE_HEADER, _V5_HEADER = 14, 124
-_EMBEDDED = b"DEBM"
+_COLOR_SPACE, _EMBEDDED, _LINKED, _CALIBRATED = slice(70, 74), b"DEBM", b"KNIL", bytes(4)
+_RLE8, _RLE4, _BIT_FIELDS = 1, 2, 3
+_END_OF_BITMAP, _DELTA = 1, 2
 _INCH = 0.0254
 
 
@@ -34,18 +36,57 @@ def read(content: Content, budget: PixelBudget) -> Document:
         raise HistError("16-bit BMP with alpha is not supported; convert it to PNG first")
     image = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
     budget.spend(*image.size)
-    icc = None
-    if data[_FILE_HEADER] == _V5_HEADER and data[70:74] == _EMBEDDED:
-        start, size = struct.unpack_from("<II", data, 126)
-        icc = data[_FILE_HEADER + start : _FILE_HEADER + start + size] or None
+    document, profile = Document([]), _profile(data)
+    icc = data[profile] or None if data[_COLOR_SPACE] == _EMBEDDED else None
+    _account_for_the_rest(data, image, profile, document)
     dpi = image.info.get("dpi", (0, 0))
     page = pillow.to_page(image, Metadata(icc=icc, dpi=dpi if min(dpi) > 0 else None))
     if (bits, compression) == (32, 0) and page.block.alpha is None:
         page = replace(page, raster=Block(page.block.color, _undeclared_alpha(data, *image.size)))
-    document = Document([page])
+    document.pages = [page]
     if image.mode == "P":
         document.note("its palette was expanded to RGB")
     return document
+
+
+def _profile(data: bytes) -> slice:
+    """Where the ICC profile lies, or the name of its file."""
+    if data[_FILE_HEADER] != _V5_HEADER or data[_COLOR_SPACE] not in (_EMBEDDED, _LINKED):
+        return slice(0, 0)
+    start, size = struct.unpack_from("<II", data, 126)
+    if size and _FILE_HEADER + start + size > len(data):
+        raise HistError("truncated BMP file: it ends inside its colour profile")
+    return slice(_FILE_HEADER + start, _FILE_HEADER + start + size) if size else slice(0, 0)
+
+
+def _account_for_the_rest(data: bytes, image: BmpImagePlugin.BmpImageFile, profile: slice, document: Document) -> None:
+    header, start, (width, height) = data[_FILE_HEADER], image.tile[0].offset, image.size
+    bits, compression, colors = struct.unpack_from("<HI12xI", data, 28) if header >= 40 else (data[24], 0, 0)
+    masks = 12 if header == 40 and compression == _BIT_FIELDS else 0
+    palette = (colors or (1 << bits if bits <= 8 else 0)) * (4 if header >= 40 else 3)
+    if compression in (_RLE8, _RLE4):
+        end = _end_of_runs(data, start, bits)
+    else:
+        end = start + -(-width * bits // 32) * 4 * height
+    rest = data[: profile.start] + bytes(profile.stop - profile.start) + data[profile.stop :] if profile.stop else data
+    document.note_trailer([rest[end:]])
+    if not is_padding(rest[_FILE_HEADER + header + masks + palette : start]):
+        document.note_unknown("the data between its header and its pixels")
+    if header >= 108 and (data[_COLOR_SPACE] == _LINKED or (data[_COLOR_SPACE] == _CALIBRATED and any(data[74:122]))):
+        document.note_unknown("its linked or calibrated colour space")
+
+
+def _end_of_runs(data: bytes, position: int, bits: int) -> int:
+    while position + 2 <= len(data):
+        count, escape = data[position], data[position + 1]
+        position += 2
+        if not count and escape == _END_OF_BITMAP:
+            return position
+        if not count and escape:  # a move, or so many pixels as they are, in whole words
+            position += 2 if escape == _DELTA else -(-escape * bits // 16) * 2
+    if position > len(data) or int.from_bytes(data[2:6], "little") > len(data):
+        raise HistError("truncated BMP file: its runs end before the end-of-bitmap code")
+    return position
 
 
 def _undeclared_alpha(data: bytes, width: int, height: int) -> Array | None:

@@ -12,68 +12,53 @@ from PIL import GifImagePlugin, Image
 from histcli.errors import HistError
 from histcli.files import pillow, samples
 from histcli.files.content import Content
-from histcli.files.document import Buffers, Document, Metadata, Native, Page
+from histcli.files.document import Buffers, Document, EncoderOptions, Page
 from histcli.files.format import Encoding, Header, PixelBudget
+from histcli.files.formats.gif import blocks
 from histcli.kernels.arrays import Array
 from histcli.runtime.frozen import frozen
 
-_APPLICATION, _COMMENT = b"!\xff\x0b", b"!\xfe"
-_XMP, _ICC = _APPLICATION + b"XMP DataXMP", _APPLICATION + b"ICCRGBG1012"
-# XMP is stored bare; this ramp leads a reader that takes it for sub-blocks to the end.
-_XMP_TRAILER = bytes([1, *range(255, -1, -1), 0])
 _KEEP, _CLEAR = 1, 2
 
 
-def _blocks(data: bytes) -> Iterator[bytes]:
-    """Each extension, and each image with its data."""
-
-    def palette_bytes(flags: bytes) -> int:
-        return 6 << (flags[0] & 7) if flags and flags[0] & 0x80 else 0
-
-    start = 13 + palette_bytes(data[10:11])
-    while data[start : start + 1] not in (b";", b""):
-        if data[start] not in b"!,":
-            start += 1
-            continue
-        end = start + (2 if data[start] == ord("!") else 11 + palette_bytes(data[start + 9 : start + 10]))
-        while end < len(data) and data[end]:
-            end += data[end] + 1
-        if end >= len(data):
-            raise HistError("truncated GIF file: it ends inside a frame")
-        yield data[start : end + 1]
-        start = end + 1
+@frozen
+class Options(EncoderOptions):
+    aspect_ratio: int = 0
+    """A pixel's, as the header codes it."""
 
 
 def read_header(content: Content) -> Header:
     data = content[:]
     width, height = struct.unpack_from("<2H", data, 6)
-    return Header.of(width, height, 3, frames=sum(block.startswith(b",") for block in _blocks(data)))
+    return Header.of(width, height, 3, frames=sum(block.startswith(blocks.IMAGE) for block in blocks.parse(data)))
 
 
 def read(content: Content, budget: PixelBudget) -> Document:
-    data = content[:]
-    metadata = Metadata()
-    for block in _blocks(data):
-        if block.startswith(b","):  # Pillow grows the canvas to fit a frame
-            left, top, width, height = struct.unpack_from("<4H", block, 1)
-            PixelBudget(budget.limit).spend(left + width, top + height)
-        elif block.startswith(_XMP):
-            metadata = replace(metadata, xmp=block[len(_XMP) : -len(_XMP_TRAILER)])
-        elif block.startswith(_ICC):
-            parts, at = [], len(_ICC)
-            while block[at]:
-                parts.append(block[at + 1 : at + 1 + block[at]])
-                at += block[at] + 1
-            metadata = replace(metadata, icc=b"".join(parts))
-        elif block.startswith((_APPLICATION, _COMMENT)) and not block.startswith(_APPLICATION + b"NETSCAPE"):
-            label = "comment" if block.startswith(_COMMENT) else "application data"
-            metadata = replace(metadata, native=(*metadata.native, Native(label, "!", block)))
+    data, document = content[:], Document([])
+    parts = list(blocks.parse(data))
+    images = [block for block in parts if block.startswith(blocks.IMAGE)]
+    for block in images:  # Pillow grows the canvas to fit a frame
+        left, top, width, height = struct.unpack_from("<4H", block, 1)
+        PixelBudget(budget.limit).spend(left + width, top + height)
+    metadata = blocks.metadata_of(parts, document)
+    options = Options(aspect_ratio=data[12])
     image = GifImagePlugin.GifImageFile(io.BytesIO(data))
-    loop = image.info.get("loop")
-    pages = [pillow.to_page(image, metadata, None, duration) for duration in pillow.frames(image, budget)]
-    if len({page.block.color.shape[:2] for page in pages}) > 1:
+    document.loop = image.info.get("loop")
+    document.pages = [pillow.to_page(image, metadata, options, duration) for duration in pillow.frames(image, budget)]
+    if len({page.info[:2] for page in document.pages}) > 1:
         raise HistError("damaged GIF file: a frame lies outside the canvas")
-    return Document(pages, loop)
+    for block in images:
+        _require_every_pixel(block)
+    return document
+
+
+def _require_every_pixel(block: bytes) -> None:
+    """In a whole file, Pillow reads on from a frame that is too short into the next. So each is decoded alone."""
+    start = 10 + blocks.palette_bytes(block[9:10])
+    try:
+        Image.frombytes("L", struct.unpack_from("<2H", block, 5), block[start + 1 :], "gif", block[start], False, -1)
+    except ValueError:
+        raise HistError("damaged or truncated GIF file: a frame's pixels end before its last row") from None
 
 
 @frozen
@@ -129,17 +114,10 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
     size = pages[0].block.color.shape[1::-1]
     pieces: Buffers = [
         b"GIF89a",
-        struct.pack("<2H3B", *size, 0xF7, frames[0].transparent or 0, 0),
+        struct.pack("<2H3B", *size, 0xF7, frames[0].transparent or 0, pages[0].options(Options).aspect_ratio),
         frames[0].palette.ljust(768, b"\0"),
     ]
-    if document.loop is not None and document.animated:
-        pieces.append(_APPLICATION + b"NETSCAPE2.0\3\1" + struct.pack("<HB", min(document.loop, 65535), 0))
-    if metadata.icc:
-        parts = [metadata.icc[at : at + 255] for at in range(0, len(metadata.icc), 255)]
-        pieces += [_ICC, *(bytes([len(part)]) + part for part in parts), b"\0"]
-    if metadata.xmp:
-        pieces.append(_XMP + metadata.xmp.replace(b"\0", b"") + _XMP_TRAILER)
-    pieces += [item.payload for item in metadata.native]
+    pieces += blocks.extensions(metadata, document.loop if document.animated else None)
     for number, (page, frame) in enumerate(zip(pages, frames, strict=True)):
         disposal = _KEEP if frames[(number + 1) % len(frames)].over_previous else _CLEAR
         delay = min(round((page.duration or 0) / 10), 65535)

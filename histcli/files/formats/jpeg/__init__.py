@@ -1,7 +1,13 @@
 """JPEG."""
 
+from typing import TYPE_CHECKING
+
+from histcli.files.content import Content
 from histcli.files.format import Capabilities, Format, Reader, Writer
-from histcli.files.formats.jpeg import markers
+from histcli.runtime import prefetch
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
 
 
 def _reader() -> Reader:
@@ -16,6 +22,14 @@ def _writer() -> Writer:
     return codec
 
 
+def _open_early(content: Content, max_pixels: int) -> "ImageFile | None":
+    from histcli.files.codestreams import markers, strict_jpeg
+
+    head = markers.parse(content)
+    is_modest = head.width * head.height <= min(max_pixels, prefetch.MOST_PIXELS)
+    return strict_jpeg.StrictImage(content[:], head) if head.bits == 8 and is_modest else None
+
+
 FORMAT = Format(
     "JPEG",
     (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
@@ -24,5 +38,5 @@ FORMAT = Format(
     _writer,
     Capabilities(alpha=False, longest_side=65500, quality=True),
     renamed={".mpo": ".jpg"},
-    prefetch=markers.open_early,
+    prefetch=_open_early,
 )

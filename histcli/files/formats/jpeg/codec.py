@@ -1,32 +1,34 @@
 """JPEG. Pillow codes 8-bit pixels and imagecodecs deeper ones; the metadata segments are copied."""
 
-import struct
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from histcli.core.raster import Block
-from histcli.errors import HistError
-from histcli.files import exif, extras, pillow, samples
+from histcli.files import extras, pillow, samples
+from histcli.files.codestreams import markers, scans, strict_jpeg
+from histcli.files.codestreams.markers import APP0, Head
+from histcli.files.codestreams.strict_jpeg import StrictImage
 from histcli.files.content import Content
-from histcli.files.document import Document, EncoderOptions, Metadata, Native, Page
+from histcli.files.document import Document, EncoderOptions, Page
 from histcli.files.format import Encoding, Header, PixelBudget
-from histcli.files.formats.jpeg import markers, strip_encoder
-from histcli.files.formats.jpeg.markers import APP0, APP1, APP2, APP13, APP14, COMMENT, MAX_PAYLOAD, Head, Segment
+from histcli.files.formats.jpeg import segments, strip_encoder
+from histcli.kernels.arrays import Array
 from histcli.runtime import prefetch
 from histcli.runtime.frozen import frozen
 
-_XMP = b"http://ns.adobe.com/xap/1.0/\0"
-_ICC = b"ICC_PROFILE\0"
-_PHOTOSHOP = b"Photoshop 3.0\0"
-_PHOTOSHOP_THUMBNAILS = (1033, 1036)
+# By the luma samples to one of chroma, across and down.
+_SUBSAMPLING = {(1, 1): "4:4:4", (2, 1): "4:2:2", (2, 2): "4:2:0", (1, 2): "4:4:0", (4, 1): "4:1:1", (4, 2): "4:1:0"}
 
 
 @frozen
 class Options(EncoderOptions):
     progressive: bool = False
+    lossless: bool = False
     subsampling: str = "4:4:4"
+    stored_subsampling: str = "4:4:4"
+    """The source's, which the encoder may not offer."""
 
 
 def read_header(content: Content) -> Header:
@@ -36,85 +38,70 @@ def read_header(content: Content) -> Header:
 
 def read(content: Content, budget: PixelBudget) -> Document:
     data = content[:]
-    header = markers.parse(data)
-    budget.spend(header.width, header.height)
+    head = markers.parse(data)
+    budget.spend(head.width, head.height)
+    color, body, unread = _decode(data, head, content.path)
     document = Document([])
-    metadata = _read_metadata(header, document)
-    end = data.rfind(b"\xff\xd9", header.end)
-    if header.bits == 8:
-        color = pillow.to_array(prefetch.take(content.path) or markers.open_image(data))
-    elif end < 0:
-        raise HistError("truncated JPEG file: it has no end marker")
-    else:
-        color = np.atleast_3d(extras.require("imagecodecs", f"{header.bits}-bit JPEG").jpeg8_decode(data))
-    if end >= 0 and (len(data[end + 2 :].strip(b"\0\xff")) > 32 or b"MotionPhoto" in (metadata.xmp or b"")):
+    metadata = segments.read(head.segments + body.metadata, document)
+    if max(head.spare, body.spare, unread) > strict_jpeg.HARMLESS_BYTES:
         document.note(
-            "data after the image (a motion photo's video, say) was dropped", loses="the data after its image"
+            "spare data between its segments was dropped; if it is a sign of damage, the picture will show it",
+            loses="the spare data between its segments",
         )
+    if segments.lists_more_images(head.segments) and b"ftyp" not in data[body.end :]:  # those have their own note
+        document.note_trailer([data[data.rfind(b"\xff\xd9") + 2 :]])
+    else:
+        document.note_trailer([data[body.end :]])
     if color.shape[2] == 4:
         color, metadata = samples.from_cmyk(color, metadata.icc, document), replace(metadata, icc=None)
-    subsampling = "4:4:4"
-    if len(header.sampling) == 3 and header.sampling[0] != header.sampling[1]:
-        subsampling = {(2, 1): "4:2:2", (1, 2): "4:4:4"}.get(header.sampling[0], "4:2:0")
-    options = Options(progressive=header.progressive, subsampling=subsampling)
-    document.pages = [
-        Page(
-            Block(color),
-            levels=None if header.bits == 8 else 1 << header.bits,
-            metadata=metadata,
-            encoder_options=options,
-        )
-    ]
+    levels = None if head.bits == 8 else 1 << head.bits
+    options = Options(head.progressive, head.lossless, *_subsampling(head))
+    document.pages = [Page(Block(color), levels=levels, metadata=metadata, encoder_options=options)]
     return document
 
 
-def _read_metadata(header: Head, document: Document) -> Metadata:
-    block = xmp = dpi = None
-    profile, native = [], []
-    for marker, payload in header.segments:
-        if not markers.is_metadata(marker) or (marker == APP14 and payload.startswith(b"Adobe")):
-            continue
-        if marker == APP0 and payload.startswith((b"JFIF\0", b"JFXX\0")):
-            if payload.startswith(b"JFIF") and len(payload) >= 12:
-                unit, across, down = struct.unpack_from(">BHH", payload, 7)
-                dpi = (
-                    (across * 2.54 ** (unit - 1), down * 2.54 ** (unit - 1))
-                    if unit in (1, 2) and across and down
-                    else None
-                )
-                native.append(Native(None, APP0, payload[:12] + b"\0\0"))
-        elif marker == APP1 and payload.startswith(exif.PREFIX) and block is None:
-            block = payload
-        elif marker == APP1 and payload.startswith(_XMP) and xmp is None:
-            xmp = payload.removeprefix(_XMP)
-        elif marker == APP2 and payload.startswith(_ICC):
-            profile.append(payload.removeprefix(_ICC))
-        elif marker == APP2 and payload.startswith((b"MPF\0", b"urn:iso:std:iso:ts:21496")):
-            note = "only the main image was kept, not the second view, preview or gain map"
-            document.note(note, loses="its second view, preview or gain map")
-        elif marker == APP13:
-            native.append(Native("IPTC", marker, _without_photoshop_thumbnail(payload)))
-        else:
-            native.append(Native("comment" if marker == COMMENT else f"APP{marker - APP0} segment", marker, payload))
-    return Metadata(block, b"".join(part[2:] for part in sorted(profile)) or None, xmp, dpi, tuple(native))
+def _decode(data: bytes, head: Head, path: str | None) -> tuple[Array, scans.Body, int]:
+    """Also how many bytes of the last scan the decoder did not need, at least."""
+    if head.bits != 8:
+        codecs, body = extras.require("imagecodecs", f"{head.bits}-bit JPEG"), scans.parse(data, head)
+        strict_jpeg.verify(data)
+        return np.atleast_3d(codecs.jpeg8_decode(data)), body, 0
+    early = prefetch.take(path)
+    image = early if isinstance(early, StrictImage) else StrictImage(data, head)
+    color = pillow.to_array(image)
+    if not image.every_interval and _has_gray_interval(color, image.body.scans[0]):
+        strict_jpeg.verify(data)
+    return color, image.body, image.spare
 
 
-def _without_photoshop_thumbnail(payload: bytes) -> bytes:
-    kept, position = [payload[: len(_PHOTOSHOP)]], len(_PHOTOSHOP)
-    while payload.startswith(b"8BIM", position) and position + 12 <= len(payload):
-        size_at = position + 6 + (payload[position + 6] + 2) // 2 * 2
-        end = size_at + 4 + (int.from_bytes(payload[size_at : size_at + 4]) + 1) // 2 * 2
-        if end > len(payload) + 1:  # it goes on in the next segment
-            break
-        if int.from_bytes(payload[position + 4 : position + 6]) not in _PHOTOSHOP_THUMBNAILS:
-            kept.append(payload[position:end])
-        position = end
-    return b"".join(kept) + payload[position:]
+def _has_gray_interval(color: Array, scan: scans.Scan) -> bool:
+    """libjpeg fills a restart interval whose data runs out with mid-gray, up to its last MCU."""
+    (height, width), (across, down) = color.shape[:2], scan.unit
+    rows, columns = np.divmod(np.arange(1, len(scan.ends)) * scan.interval - 1, -(-width // across))
+    inner = np.arange(2, 6)  # at its edges, the neighbours' chroma is blended in
+    y = np.minimum(rows[:, None, None] * down + inner[:, None], height - 1)
+    x = np.minimum(columns[:, None, None] * across + inner, width - 1)
+    return bool(((color[y, x] == 128) | (color[y, x] == 127)).all(axis=(1, 2, 3)).any())  # CMYK is inverted
+
+
+def _subsampling(head: Head) -> tuple[str, str]:
+    """The coarsest that the encoder offers and that loses none of the source's chroma, and the source's own."""
+    if len(head.sampling) != 3:
+        return "4:4:4", "4:4:4"
+    luma, blue, red = head.sampling
+    across, down = (luma[axis] // max(blue[axis], red[axis]) for axis in (0, 1))
+    stored = _SUBSAMPLING.get((across, down)) if blue == red else None
+    written = "4:4:4" if across < 2 else "4:2:2" if down < 2 else "4:2:0"
+    return written, stored or ",".join(f"{h}x{v}" for h, v in head.sampling)
 
 
 def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
     page = document.pages[0]
     options, quality = page.options(Options), encoding.lossy_quality
+    if page.is_rgb and options.stored_subsampling != options.subsampling:
+        document.note(f"its {options.stored_subsampling} chroma subsampling was written as {options.subsampling}")
+    if options.lossless and samples.bits_of(page) in (8, 12):
+        document.note("its lossless JPEG was written as lossy JPEG; png or tif would be lossless")
     if not page.levels:
         written, rest = strip_encoder.encode(
             page, quality, options.subsampling if page.is_rgb else "4:4:4", options.progressive
@@ -132,22 +119,5 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
         written, rest = header.segments, [memoryview(coded)[header.end :]]
     coding = [segment for segment in written if segment[0] != APP0]
     # JFIF declares YCbCr, so it must not be added to a stream that its encoder wrote without it.
-    segments = [each for each in _metadata_segments(page.metadata, document) if each[0] != APP0 or coding != written]
-    file.writelines([b"\xff\xd8", *(markers.pack(*segment) for segment in segments + coding), *rest])
-
-
-def _metadata_segments(metadata: Metadata, document: Document) -> list[Segment]:
-    native: list[Segment] = [(item.key, item.payload) for item in metadata.native]
-    segments = [segment for segment in native if segment[0] == APP0]
-    if not segments and (metadata.dpi or not metadata.exif):
-        density = [min(max(round(value), 1), 65535) for value in metadata.dpi or (1, 1)]
-        segments.append((APP0, b"JFIF\0\1\1" + struct.pack(">BHHH", bool(metadata.dpi), *density, 0)))
-    for name, prefix, payload in (("EXIF", exif.PREFIX, metadata.exif), ("XMP", _XMP, metadata.xmp)):
-        if payload and len(prefix + payload) > MAX_PAYLOAD:
-            document.note(f"not kept in JPEG: {name} of more than 64 kB", loses=f"its {name}")
-        elif payload:
-            segments.append((APP1, prefix + payload))
-    profile, step = metadata.icc or b"", MAX_PAYLOAD - len(_ICC) - 2
-    parts = [profile[start : start + step] for start in range(0, len(profile), step)]
-    segments += [(APP2, _ICC + bytes([number, len(parts)]) + part) for number, part in enumerate(parts, 1)]
-    return segments + [segment for segment in native if segment[0] != APP0]
+    metadata = [each for each in segments.write(page.metadata, document) if each[0] != APP0 or coding != written]
+    file.writelines([b"\xff\xd8", *(markers.pack(*segment) for segment in metadata + coding), *rest])

@@ -15,13 +15,13 @@ from PIL import ImageFile
 
 from histcli.errors import HistError
 from histcli.files import pillow
+from histcli.files.codestreams import markers
+from histcli.files.codestreams.markers import FIRST_RESTART, RESTART_INTERVAL, Segment
 from histcli.files.document import Buffers, Page
-from histcli.files.formats.jpeg import markers
-from histcli.files.formats.jpeg.markers import Segment
 from histcli.runtime import parallel
 
 _STRIP_PIXELS = 1 << 19
-_RESTART_INTERVAL, _FIRST_RESTART, _END = 0xDD, 0xD0, b"\xff\xd9"
+_END = b"\xff\xd9"
 
 
 def encode(page: Page, quality: int, subsampling: str, progressive: bool) -> tuple[list[Segment], Buffers]:
@@ -52,8 +52,8 @@ def encode(page: Page, quality: int, subsampling: str, progressive: bool) -> tup
     units_per_strip = -(-width // (8 * across)) * strips[0].stop // (8 * down)
     pieces: Buffers = []
     for number, strip in enumerate(coded):
-        pieces += [memoryview(strip)[header.end : -2], bytes([0xFF, _FIRST_RESTART + number % 8])]
-    return [*segments, (_RESTART_INTERVAL, struct.pack(">H", units_per_strip)), scan], [*pieces[:-1], _END]
+        pieces += [memoryview(strip)[header.end : -2], bytes([0xFF, FIRST_RESTART + number % 8])]
+    return [*segments, (RESTART_INTERVAL, struct.pack(">H", units_per_strip)), scan], [*pieces[:-1], _END]
 
 
 def _scratch_file() -> IO[bytes]:

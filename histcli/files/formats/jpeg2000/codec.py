@@ -11,17 +11,18 @@ from PIL import Jpeg2KImagePlugin
 from histcli.core.raster import Block
 from histcli.errors import HistError
 from histcli.files import boxes, extras, pillow, samples
+from histcli.files.codestreams import tiles
 from histcli.files.content import Content
-from histcli.files.document import Document, EncoderOptions, Metadata, Native, Page
+from histcli.files.document import Document, EncoderOptions, Native, Page
 from histcli.files.format import Encoding, Header, PixelBudget
+from histcli.files.formats.jpeg2000 import metadata_boxes
 from histcli.runtime.frozen import frozen
 
-_CODESTREAM = b"\xff\x4f\xff\x51"
-_XMP, _EXIF = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
-_COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
+_COMMENT = b"\xff\x64"
+# Kakadu lists the old codestream's layers in a comment.
+_LAYER_LIST = b"Kdu-Layer-Info"
 _CMYK, _SRGB, _GRAY = 12, 16, 17
 _OPACITY, _UNSPECIFIED = (1, 0), (0xFFFF, 0xFFFF)
-_INCH = 0.0254
 
 
 @frozen
@@ -30,35 +31,35 @@ class Options(EncoderOptions):
     """The first three of more channels are red, green and blue."""
 
 
-def _parts(data: bytes) -> tuple[memoryview, memoryview]:
-    """The boxes, if there are any, and the codestream."""
-    file = memoryview(b"" if data.startswith(_CODESTREAM) else data)
-    return file, boxes.find(file, b"jp2c") if file else memoryview(data)
-
-
-def _size(stream: memoryview) -> tuple[int, int, int]:
-    right, bottom, left, top, count = struct.unpack_from(">4I16xH", stream, 8)
-    return right - left, bottom - top, count
+def _parts(data: bytes) -> tuple[memoryview, memoryview, memoryview]:
+    """The boxes, if there are any, the codestream, and what follows the boxes."""
+    whole = memoryview(data)
+    if data.startswith(tiles.SIGNATURE):
+        return whole[:0], whole, whole[:0]
+    file, trailer = boxes.top_level(whole, b"jp2h", b"jp2c", *metadata_boxes.KEPT)
+    return file, boxes.find(file, b"jp2c"), trailer
 
 
 def read_header(content: Content) -> Header:
-    _, stream = _parts(content[:])
-    return Header.of(*_size(stream), (stream[42] & 0x7F) + 1)
+    _, stream, _ = _parts(content[:])
+    return Header.of(*tiles.size(stream), (stream[42] & 0x7F) + 1)
 
 
 def read(content: Content, budget: PixelBudget) -> Document:
     data = content[:]
-    file, stream = _parts(data)
-    width, height, count = _size(stream)
+    file, stream, trailer = _parts(data)
+    width, height, count = tiles.size(stream)
     budget.spend(width, height, max(1, count // 4))
-    if b"\xff\xd9" not in bytes(stream[-16:]):
-        raise HistError("truncated JPEG 2000 file: it has no end marker")
+    end = tiles.verified_end(stream)
     depths = set(stream[42 : 42 + 3 * count : 3])
     bits, signed = (max(depths) & 0x7F) + 1, max(depths) > 0x7F
     if len(depths) > 1 or bits > 16:
         raise HistError("JPEG 2000 of mixed depths, or of more than 16 bits, is not supported")
-    document, metadata = Document([]), _read_metadata(file)
-    comments = [Native("comment", _COMMENT, each) for each in _main_header(stream) if each.startswith(_COMMENT)]
+    document = Document([])
+    metadata = metadata_boxes.read(file, document)
+    document.note_trailer([stream[end:], trailer])
+    data = data[: len(data) - len(trailer)]
+    comments = [Native("comment", _COMMENT, each) for each in tiles.main_header(stream) if each.startswith(_COMMENT)]
     metadata = replace(metadata, native=(*metadata.native, *comments))
     if not signed and (bits, count) in ((8, 1), (8, 2), (8, 3), (8, 4), (16, 1)):
         image = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
@@ -81,36 +82,6 @@ def read(content: Content, budget: PixelBudget) -> Document:
     return document
 
 
-def _main_header(stream: memoryview) -> list[bytes]:
-    """The codestream's segments before its first tile."""
-    segments, position = [bytes(stream[:2])], 2
-    while position + 4 <= len(stream) and stream[position : position + 2] != _FIRST_TILE:
-        end = position + 2 + int.from_bytes(stream[position + 2 : position + 4])
-        segments.append(bytes(stream[position:end]))
-        position = end
-    return segments
-
-
-def _read_metadata(file: memoryview) -> Metadata:
-    space = bytes(boxes.find(file, b"jp2h", b"colr"))
-    metadata = Metadata(icc=space[3:] if space[:1] in (b"\2", b"\3") else None)
-    for kind in (b"resd", b"resc"):
-        if len(resolution := boxes.find(file, b"jp2h", b"res ", kind)) == 10:
-            down, per_down, across, per_across, down_power, across_power = struct.unpack(">4H2b", resolution)
-            if down and per_down and across and per_across:
-                dpi = (across / per_across * 10.0**across_power * _INCH, down / per_down * 10.0**down_power * _INCH)
-                exact = Native(None, b"res ", bytes(boxes.find(file, b"jp2h", b"res ")))
-                metadata = replace(metadata, dpi=dpi, native=(exact,))
-    for kind, payload in boxes.parse(file):
-        if kind == b"uuid" and payload[:16] == _XMP:
-            metadata = replace(metadata, xmp=bytes(payload[16:]))
-        elif kind == b"uuid" and payload[:16] == _EXIF:
-            metadata = replace(metadata, exif=bytes(payload[16:]))
-        elif kind in (b"uuid", b"xml ", b"uinf", b"asoc", b"jp2i"):
-            metadata = replace(metadata, native=(*metadata.native, Native("XML or GeoJP2 boxes", kind, bytes(payload))))
-    return metadata
-
-
 def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
     page = document.pages[0]
     bits, signed = samples.bits_of(page), page.dtype.kind == "i"
@@ -121,8 +92,8 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
         pixels = np.ascontiguousarray(page.block.with_alpha_last())
         codecs = extras.require("imagecodecs", f"{bits}-bit JPEG 2000")
         stream = codecs.jpeg2k_encode(pixels, 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False)
-    metadata, coding = page.metadata, _main_header(memoryview(stream))
-    comments = [item.payload for item in metadata.native if item.key == _COMMENT]
+    metadata, coding = page.metadata, tiles.main_header(memoryview(stream))
+    comments = [item.payload for item in metadata.native if item.key == _COMMENT and _LAYER_LIST not in item.payload]
     kept = [segment for segment in coding if not segment.startswith(_COMMENT)]
     parts = [*kept, *comments, memoryview(stream)[sum(map(len, coding)) :]]
     if encoding.extension == ".j2k":
@@ -144,21 +115,11 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
         roles += [_OPACITY] * (page.block.alpha is not None)
         entries = (struct.pack(">3H", channel, *role) for channel, role in enumerate(roles))
         header.append(boxes.pack(b"cdef", struct.pack(">H", count), *entries))
-    if resolution := [boxes.pack(item.key, item.payload) for item in metadata.native if item.key == b"res "]:
-        header += resolution
-    elif metadata.dpi:
-        across, down = (min(max(round(value), 1), 65535) for value in metadata.dpi)
-        header.append(boxes.pack(b"res ", boxes.pack(b"resc", struct.pack(">4H2b", down, 254, across, 254, 4, 4))))
     whole = [
         boxes.pack(b"jP  ", b"\r\n\x87\n"),
         boxes.pack(b"ftyp", b"jp2 \0\0\0\0jp2 "),
-        boxes.pack(b"jp2h", *header),
-        *(
-            boxes.pack(b"uuid", key, payload)
-            for key, payload in ((_EXIF, metadata.exif), (_XMP, metadata.xmp))
-            if payload
-        ),
-        *(boxes.pack(item.key, item.payload) for item in metadata.native if item.key not in (_COMMENT, b"res ")),
+        boxes.pack(b"jp2h", *header, *metadata_boxes.resolution(metadata)),
+        *metadata_boxes.write(page, document),
         boxes.pack(b"jp2c", *parts),
     ]
     file.writelines(whole)

@@ -1,7 +1,12 @@
 """PNG and APNG, at every depth."""
 
+from typing import TYPE_CHECKING
+
+from histcli.files.content import Content
 from histcli.files.format import Capabilities, Format, Reader, Writer
-from histcli.files.formats.png import container
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
 
 
 def _reader() -> Reader:
@@ -16,6 +21,12 @@ def _writer() -> Writer:
     return writing
 
 
+def _open_early(content: Content, max_pixels: int) -> "ImageFile | None":
+    from histcli.files.formats.png import whole
+
+    return whole.open_early(content, max_pixels)
+
+
 FORMAT = Format(
     "PNG",
     (".png", ".apng"),
@@ -23,5 +34,5 @@ FORMAT = Format(
     _reader,
     _writer,
     Capabilities(deepest=16, bilevel=True, animation=True, streams=True),
-    prefetch=container.open_early,
+    prefetch=_open_early,
 )

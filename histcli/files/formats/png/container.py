@@ -1,22 +1,16 @@
 """A PNG file's chunks. Imports no NumPy."""
 
-import io
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from histcli.errors import HistError
-from histcli.files.content import Bytes, Content
-
-if TYPE_CHECKING:
-    from PIL.ImageFile import ImageFile
+from histcli.files.content import Bytes
 
 GRAY, RGB, PALETTE, ALPHA = 0, 2, 3, 4
 XMP = b"XML:com.adobe.xmp\0"
 INCH = 0.0254
-# A larger RGB image is streamed.
-_EARLY_PIXELS = 13 << 20
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
 _MAX_INFLATED = 1 << 26
@@ -54,14 +48,15 @@ def verify(data: Bytes, kind: bytes, checksum: int, start: int, end: int) -> Non
         raise HistError(f"damaged PNG file: a wrong checksum at byte {start - 8}")
 
 
-def parse(data: Bytes, *, with_pixels: bool = True) -> list[Chunk]:
+def parse(data: Bytes, *, with_pixels: bool = True) -> tuple[list[Chunk], int]:
+    """The chunks, and where the last ends."""
     chunks: list[Chunk] = []
     for kind, start, end in walk(data):
         if with_pixels or kind != b"IDAT":
             payload = memoryview(data)[start:end] if isinstance(data, bytes) else memoryview(data[start:end])
             verify(data, kind, zlib.crc32(payload, zlib.crc32(kind)), start, end)
             chunks.append((kind, payload))
-    return chunks
+    return chunks, end + 4
 
 
 def head_of(data: Bytes) -> Head:
@@ -113,19 +108,3 @@ def inflate(payload: bytes) -> bytes | None:
     except zlib.error:
         return None
     return text if inflater.eof else None
-
-
-def open_image(chunks: list[Chunk]) -> "ImageFile":
-    from PIL.PngImagePlugin import PngImageFile
-
-    bare = pixels_only(chunks)
-    image = PngImageFile(io.BytesIO(bare))
-    image.decodermaxblock = len(bare)  # between blocks, the decoder would wait for the GIL
-    return image
-
-
-def open_early(content: Content, max_pixels: int) -> "ImageFile | None":
-    head = head_of(content)
-    most = min(max_pixels, _EARLY_PIXELS * 3 // max(3, head.samples))
-    is_plain = head.bits == 8 and head.frames is None
-    return open_image(parse(content[:])) if is_plain and head.width * head.height <= most else None

@@ -1,6 +1,7 @@
 """Decodes a non-interlaced PNG strip by strip. Pillow can only decode all of one."""
 
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 from PIL import Image
@@ -14,15 +15,16 @@ from histcli.kernels.arrays import Array
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
-def rows_of(content: Content, head: Head) -> sequential.Rewindable:
+def rows_of(content: Content, head: Head, on_surplus: Callable[[], None]) -> sequential.Rewindable:
     """Its strips are (rows, columns, samples) as stored: palette indices, or levels of up to 16 bits."""
-    cursor = _Cursor(content, head)
+    cursor = _Cursor(content, head, on_surplus)
     return sequential.Rewindable(cursor, head.height, cursor.row_bytes)
 
 
 class _Cursor(sequential.Inflater):
-    def __init__(self, content: Content, head: Head) -> None:
+    def __init__(self, content: Content, head: Head, on_surplus: Callable[[], None]) -> None:
         super().__init__()
+        self._on_surplus = on_surplus
         self._content, self._head, self._rows_left = content, head, head.height
         self.row_bytes = -(-head.width * head.samples * head.bits // 8)
         self._above = np.zeros(self.row_bytes, np.uint8)
@@ -50,8 +52,8 @@ class _Cursor(sequential.Inflater):
         filtered[0, 0], filtered[0, 1:] = 0, self._above  # with no filter of its own, for the first row's to refer to
         filtered[1:] = np.frombuffer(self.inflate(filtered[1:].size), np.uint8).reshape(rows, -1)
         self._rows_left -= rows
-        if not self._rows_left:
-            self.finish()
+        if not self._rows_left and self.finish():
+            self._on_surplus()
         stored = _unfilter(filtered, max(1, head.samples * head.bits // 8))[1:]
         self._above = stored[-1].copy()
         dtype = np.dtype(">u2" if head.bits == 16 else np.uint8)

@@ -2,7 +2,6 @@
 
 import itertools
 import struct
-import zlib
 from fractions import Fraction
 from functools import partial
 from typing import BinaryIO
@@ -12,10 +11,10 @@ import numpy as np
 from histcli.core import raster
 from histcli.core.raster import Block, Raster
 from histcli.files import samples
-from histcli.files.document import Buffers, Document, Metadata
+from histcli.files.document import Buffers, Document
 from histcli.files.format import Encoding
-from histcli.files.formats.png import container, deflate
-from histcli.files.formats.png.container import ALPHA, GRAY, INCH, PALETTE, RGB, XMP, pack
+from histcli.files.formats.png import ancillary, container, deflate
+from histcli.files.formats.png.container import ALPHA, GRAY, PALETTE, RGB, pack
 from histcli.files.formats.png.options import Options
 from histcli.kernels.arrays import Array
 
@@ -40,7 +39,7 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
         color_chunks += pack(b"bKGD", struct.pack(f">{page.channels}H", *values))
 
     file.writelines([container.SIGNATURE, *pack(b"IHDR", struct.pack(">IIBB3x", width, height, bits, color_type))])
-    file.writelines(_metadata_chunks(page.metadata) + color_chunks)
+    file.writelines(ancillary.write(document) + color_chunks)
     if document.animated:
         count = sum(each.duration is not None for each in pages)
         file.writelines(pack(b"acTL", struct.pack(">II", count, document.loop or 0)))
@@ -109,18 +108,3 @@ def _with_palette(
 
     bits = next(bits for bits in (1, 2, 4, 8) if len(colors) <= 1 << bits)
     return [raster.mapped(frame, index) for frame in frames], chunks, bits
-
-
-def _metadata_chunks(metadata: Metadata) -> Buffers:
-    chunks = [(item.key, item.payload) for item in metadata.native if item.key != b"bKGD"]
-    if metadata.icc:
-        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
-    if metadata.dpi and b"pHYs" not in dict(chunks):
-        chunks.append(
-            (b"pHYs", struct.pack(">IIB", *(min(round(value / INCH), 2**31 - 1) for value in metadata.dpi), 1))
-        )
-    if metadata.exif:
-        chunks.append((b"eXIf", metadata.exif))
-    if metadata.xmp:
-        chunks.append((b"iTXt", XMP + b"\0\0\0\0" + metadata.xmp))
-    return [piece for chunk in chunks for piece in pack(*chunk)]

@@ -71,7 +71,7 @@ def _head_at(content: Content, offset: int, window: int = _HEAD_BYTES) -> _Head 
     if not is_complete:
         raise HistError("damaged PNM header: it needs a width, a height and a maxval")
     width, height, maxval = [*fields, 1][:3]
-    head = _Head(kind, width, height, maxval, _COMMENT.findall(data, magic.end(), position), offset + end)
+    head = _Head(kind, width, height, maxval, _COMMENT.findall(data, magic.end(), end), offset + end)
     if kind <= 3:
         return head
     # One white-space byte ends the header, but files written on Windows have two.
@@ -125,12 +125,15 @@ def _page(content: Content, head: _Head) -> Page:
         return block_of(samples.unpack_rows(packed, head.bits, head.width * head.channels, np.dtype(dtype)))
 
     pixels: Raster = Streamed(info, read_raw)
+    comments = head.comments
     if is_plain:
-        pixels = block_of(_plain(content[head.start :], head.width * head.height * head.channels, is_bilevel))
+        body = content[head.start :]
+        pixels = block_of(_plain(body, head.width * head.height * head.channels, is_bilevel))
+        comments = comments + _COMMENT.findall(body)
     return Page(
         pixels,
         levels=None if is_bilevel or maxval in (255, 65535) else maxval + 1,
-        metadata=Metadata(native=tuple(Native("comment", "#", line) for line in head.comments)),
+        metadata=Metadata(native=tuple(Native("comment", "#", line) for line in comments)),
         encoder_options=Options(is_plain),
     )
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from PIL import WebPImagePlugin
 
 from histcli.errors import HistError
-from histcli.files import pillow
+from histcli.files import photoshop, pillow
 from histcli.files.content import Content
 from histcli.files.document import Document, EncoderOptions, Native, Page
 from histcli.files.format import Encoding, Header, PixelBudget
@@ -18,6 +18,7 @@ from histcli.runtime.frozen import frozen
 _ICC, _ALPHA, _EXIF, _XMP, _ANIMATION = 0x20, 0x10, 0x08, 0x04, 0x02
 _REPLACE_CANVAS = b"\2"
 _PIXELS = (b"ALPH", b"VP8 ", b"VP8L")
+_METADATA = {b"ICCP": "icc_profile", b"EXIF": "exif", b"XMP ": "xmp"}
 
 
 def _chunks(data: bytes, position: int = 12) -> Iterator[tuple[bytes, bytes]]:
@@ -52,21 +53,38 @@ def read_header(content: Content) -> Header:
 
 
 def read(content: Content, budget: PixelBudget) -> Document:
-    data = content[:]
+    data, document = content[:], Document([])
+    end = 8 + int.from_bytes(data[4:8], "little")
+    if end > len(data):
+        raise HistError(f"truncated WebP file: its last {end - len(data):,} bytes are missing")
+    document.note_trailer([data[end:]])
+    image = WebPImagePlugin.WebPImageFile(io.BytesIO(data[:end]))
     kinds, native = set(), []
-    for kind, payload in _chunks(data[: 8 + int.from_bytes(data[4:8], "little")]):
-        kinds |= {inner for inner, _ in _chunks(payload, 16)} if kind == b"ANMF" else {kind}
+    for kind, payload in _chunks(data[:end]):
+        if kind == b"ANMF":
+            inner = {each for each, _ in _chunks(payload, 16)}
+            kinds |= inner
+            if inner - set(_PIXELS):
+                document.note_unknown("an unknown chunk inside a frame")
+            continue
         if kind == b"ANIM":
             native.append(Native(None, kind, payload[:4], for_display=True))
-        elif kind not in (*_PIXELS, b"VP8X", b"ANMF", b"ICCP", b"EXIF", b"XMP "):
-            native.append(Native("private chunks", kind, payload))
-    image = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
+        elif kind == b"C2PA":
+            document.note_signature()
+        elif kind in _METADATA:  # libwebp reads only the first of a kind, and only if the header announces it
+            if payload and payload != image.info.get(_METADATA[kind]):
+                document.note_unknown(f"a repeated or unannounced {kind.decode().strip()} chunk")
+        elif kind not in (*_PIXELS, b"VP8X"):
+            kept = photoshop.still_true(payload, document) if kind == b"PSAI" else payload
+            native.append(Native("private chunks", kind, kept))
+        kinds.add(kind)
     metadata, options = (
         replace(pillow.metadata_of(image.info), native=tuple(native)),
         Options(lossless=b"VP8L" in kinds),
     )
-    pages = [pillow.to_page(image, metadata, options, duration) for duration in pillow.frames(image, budget)]
-    return Document(pages, image.info.get("loop"))
+    document.pages = [pillow.to_page(image, metadata, options, duration) for duration in pillow.frames(image, budget)]
+    document.loop = image.info.get("loop")
+    return document
 
 
 def _code(page: Page, encoding: Encoding) -> bytes:
