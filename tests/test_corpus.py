@@ -17,7 +17,15 @@ every_file = pytest.mark.parametrize("name", FILES or [pytest.param("", marks=py
 pytestmark = pytest.mark.filterwarnings("ignore")
 # What may differ, given words in a note.
 STATED_CHANGES = {
-    "converted to sRGB": ["icc_profile", "BitsPerSample", "PhotometricInterpretation", "InterColorProfile", "InkSet"],
+    "converted to sRGB": [
+        "icc_profile",
+        "BitsPerSample",
+        "PhotometricInterpretation",
+        "InterColorProfile",
+        "InkSet",
+        "xmp",
+        "XMP",
+    ],
     "palette was expanded": ["BitsPerSample", "PhotometricInterpretation", "ColorMap"],
     "replaced by Deflate": [
         "Compression",

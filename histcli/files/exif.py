@@ -1,9 +1,11 @@
 """Edits EXIF blocks in place. Nothing moves, because maker notes point into the block by position."""
 
 import io
+import re
 from collections.abc import Container, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 from histcli.errors import HistError
 from histcli.files import ifd, xmp
@@ -12,6 +14,7 @@ from histcli.files.document import Document, Metadata, Page
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
 _THUMBNAIL_EXTENTS = ((513, 514), (273, 279))
+_JPEG_START, _MOST_PREVIEWS = b"\xff\xd8\xff", 8
 _WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
 _RESOLUTIONS = {282: 283, 283: 282, 41486: 41487, 41487: 41486}
 _SUBJECT_PLACES = (37396, 41492)
@@ -39,6 +42,19 @@ def without_thumbnail(block: bytes, document: Document) -> bytes:
         offsets = reader.offsets()
         block = _without_second_directory(reader, next(offsets), next(offsets))
         document.note_thumbnail("EXIF")
+    return _without_previews(block, document) if _JPEG_START in block else block
+
+
+def _without_previews(block: bytes, document: Document) -> bytes:
+    """Each maker lays out its note in its own way, so a preview is found by its content, and blanked."""
+    from histcli.files.codestreams import markers, scans
+
+    for found in islice(re.finditer(_JPEG_START + rb"[\xc0\xc4\xdb\xe0\xe1]", block), _MOST_PREVIEWS):
+        before, rest = block[: found.start()], block[found.start() :]
+        with suppress(HistError):
+            end = scans.parse(rest, markers.parse(rest)).end if rest.startswith(_JPEG_START) else 0
+            block = before + bytes(end) + rest[end:]
+            document.note_thumbnail("maker note's")
     return block
 
 

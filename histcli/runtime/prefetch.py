@@ -1,5 +1,6 @@
 """Decodes a command's one input on a thread while NumPy loads, which takes about as long."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 
 MOST_PIXELS = 1 << 26
 """A larger image gains too little, and should first be checked against the free memory."""
+_SWITCH_SECONDS = 2e-4
 
 
 class _Decoding(threading.Thread):
@@ -18,9 +20,13 @@ class _Decoding(threading.Thread):
         self.image, self.succeeded = image, False
 
     def run(self) -> None:
+        # A decoder that is fed in pieces waits for the GIL after each, by default for 5 ms.
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         with suppress(Exception):  # the ordinary read will fail in the same way, and say why
             self.image.load()
             self.succeeded = True
+        sys.setswitchinterval(usual)
 
 
 _under_way: dict[str, _Decoding] = {}

@@ -115,6 +115,12 @@ def test_lossy_jpeg_frames_are_read():
     assert np.abs(page.block.color - color.astype(int)).max() <= 2
 
 
+def test_a_jpeg_2000_frame_in_boxes_is_read():
+    pixels = noise((40, 50, 3))
+    (page,) = pages(dicom(pixels, 8, "RGB", syntax=uid.JPEG2000Lossless, frames=[encoded("JPEG2000", pixels)]))
+    np.testing.assert_array_equal(page.block.color, pixels)
+
+
 def fails_as_damaged(cli, data):
     Path("in.dcm").write_bytes(data)
     return "truncated" in cli("stretch in.dcm -o out.tif", status=1).err

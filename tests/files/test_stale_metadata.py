@@ -160,6 +160,14 @@ def test_a_cameras_preview_segments_are_dropped(cli):
     assert "preview" in notes
 
 
+def test_a_preview_in_the_maker_note_is_blanked_and_nothing_moves(cli):
+    tags, preview = Image.Exif(), encoded("JPEG", noise((8, 8)))
+    tags.get_ifd(0x8769)[37500] = b"before" + preview + b"after"
+    result, notes = result_of(cli, encoded("JPEG", exif=tags), "jpg")
+    assert Image.open(io.BytesIO(result)).info["exif"] == tags.tobytes().replace(preview, bytes(len(preview)))
+    assert "maker note" in notes
+
+
 MANIFEST = box(b"jumb", box(b"jumd", b"c2pa\0\x11\0\x10\x80\0\0\xaa\0\x38\x9b\x71\3c2pa\0"), b"SIGNED")
 SIGNED = {
     "jpg": jpeg_with(

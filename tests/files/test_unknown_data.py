@@ -78,6 +78,7 @@ def bmp_with_a_gap():
 UNKNOWN = {
     "between segments": ("jpg", jpeg_with(SECRET), "spare data"),
     "after the scan": ("jpg", WHOLE["jpg"][:-2] + SECRET + b"\xff\xd9", "spare data"),
+    "after a progressive scan": ("jpg", WHOLE["progressive.jpg"][:-2] + SECRET + b"\xff\xd9", "spare data"),
     "unsafe chunk": ("png", png_with(chunk(b"prIV", SECRET)), "prIV"),
     "unknown extension": ("gif", gif_with(b"!\x77\3abc\0"), "unknown extension"),
     "plain text": ("gif", gif_with(b"!\1\x0c" + bytes(12) + b"\2hi\0"), "plain text"),

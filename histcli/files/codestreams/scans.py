@@ -15,6 +15,7 @@ class Scan(NamedTuple):
     """The width and height of a minimum coded unit (MCU), in pixels."""
     interval: int
     """The MCUs between restart markers; 0 if there are none."""
+    start: int
     ends: list[int]
     """Where each restart interval's data ends."""
 
@@ -81,7 +82,7 @@ def _scan(data: bytes, head: Head, header: bytes, interval: int, position: int) 
         ends.append(max(position, len(data.rstrip(b"\0"))))
     if len(ends) < count:
         raise HistError(MISSING)
-    return Scan(header, (across // own_across, down // own_down), interval, ends)
+    return Scan(header, (across // own_across, down // own_down), interval, position, ends)
 
 
 def _require_every_scan(head: Head, scans: list[Scan]) -> None:

@@ -7,6 +7,7 @@ held back until the decoder has shown that it needs no more data: it then skips 
 import io
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from PIL import Image
@@ -25,7 +26,7 @@ _READ_AHEAD = 8
 class StrictImage(JpegImageFile):
     def __init__(self, data: bytes, head: Head, *, every_interval: bool = False) -> None:
         """A stop at each restart marker means a wait for the GIL, so a large single scan stops only at its end."""
-        self._data, self.head, self.spare = data, head, 0
+        self._data, self.head, self.has_spare_data = data, head, False
         self._is_one_scan = not head.progressive and head.segments[-1][1][:1] == bytes([len(head.sampling)])
         self.every_interval = every_interval or not self._is_one_scan or head.width * head.height <= _SMALL_PIXELS
         super().__init__(io.BytesIO(data))
@@ -49,19 +50,22 @@ class StrictImage(JpegImageFile):
 
     def _decode(self, feed: "_Feed") -> None:
         data, position = memoryview(self._data), 0
-        ends = [end for scan in self.body.scans for end in scan.ends]
         # Zeros are what libjpeg would make up. In a progressive scan, though, a few can stand for thousands of blocks.
         filler = (b"\xff\0" if self.head.progressive else b"\0") * _READ_AHEAD
         # The arithmetic decoder cannot wait, and its data may rightly end early.
-        for end in [] if self.head.arithmetic else ends if self.every_interval else ends[-1:]:
-            if end == ends[-1] and (near := end - HARMLESS_BYTES - _READ_AHEAD) > max(position, self.head.end):
-                feed.give(data[position:near])
-                position = near
-                self.spare = len(bytes(data[near:end]).strip(b"\0\xff")) and feed.is_finished * (end - near)
-            feed.give(bytes(data[position:end]) + filler)
-            position = end
-            if not feed.has_enough():
-                raise HistError(scans.MISSING)
+        for scan in [] if self.head.arithmetic else self.body.scans:
+            intervals = list(pairwise([scan.start, *scan.ends]))
+            for start, end in intervals if self.every_interval else intervals[-1:]:
+                near = end - HARMLESS_BYTES - _READ_AHEAD
+                if end == scan.ends[-1] and near > start + _READ_AHEAD:
+                    feed.give(data[position:near])
+                    position = near + 1
+                    if feed.has_enough(data[near:position]) and self._data[near:end].strip(b"\0\xff"):
+                        self.has_spare_data = True
+                feed.give(bytes(data[position:end]) + filler)
+                position = end
+                if not feed.has_enough(b"\0"):
+                    raise HistError(scans.MISSING)
         feed.give(bytes(data[position : self.body.end]) + b"\xff\xd9")
         if not feed.is_finished:
             raise HistError(scans.MISSING)
@@ -79,14 +83,16 @@ class _Feed:
                 raise OSError("broken data stream")
             self.is_finished, self._unread = taken < 0, b"" if taken < 0 else bytes(data[taken:])
 
-    def has_enough(self) -> bool:
-        if not self._unread:
-            self.give(b"\0")
+    def has_enough(self, next_byte: bytes | memoryview) -> bool:
+        if self._unread:
+            self._unread += next_byte
+        else:
+            self.give(next_byte)
         return not self._unread
 
 
-def verify(data: bytes) -> None:
-    """For a codestream of any precision. Its Huffman codes are those of 8 bits, so it is passed off as that."""
+def verify(data: bytes) -> bool:
+    """Also says whether it has spare data. Any precision has the Huffman codes of 8 bits, and is passed off as that."""
     head = markers.parse(data)
     coding = [
         markers.pack(marker, b"\x08" + payload[1:] if marker == head.process else payload)
@@ -99,3 +105,5 @@ def verify(data: bytes) -> None:
         if not head.lossless:
             image.draft(None, (1, 1))
         image.load()
+        return image.has_spare_data
+    return False

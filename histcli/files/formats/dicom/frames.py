@@ -25,7 +25,8 @@ def decode(dataset: Any, count: int) -> Array:
             raise HistError(f"damaged or truncated DICOM file: it holds {len(coded)} of its {count} frames")
         for frame in coded:
             _verify(frame, syntax, shape)
-        if not _suits_pillow(dataset, syntax):
+        is_boxed = syntax in _JPEG_2000 and not coded[0].startswith(tiles.SIGNATURE)  # against the standard
+        if is_boxed or not _suits_pillow(dataset, syntax):
             return np.stack([_decode_frame(frame, dataset, syntax).reshape(shape) for frame in coded])
     elif syntax not in (*pydicom.uid.UncompressedTransferSyntaxes, pydicom.uid.RLELossless):
         raise HistError(f"its DICOM pixels ({syntax.name}) cannot be decoded; decompress it first, with gdcmconv --raw")

@@ -40,10 +40,10 @@ def read(content: Content, budget: PixelBudget) -> Document:
     data = content[:]
     head = markers.parse(data)
     budget.spend(head.width, head.height)
-    color, body, unread = _decode(data, head, content.path)
+    color, body, has_spare_data = _decode(data, head, content.path)
     document = Document([])
     metadata = segments.read(head.segments + body.metadata, document)
-    if max(head.spare, body.spare, unread) > strict_jpeg.HARMLESS_BYTES:
+    if has_spare_data or max(head.spare, body.spare) > strict_jpeg.HARMLESS_BYTES:
         document.note(
             "spare data between its segments was dropped; if it is a sign of damage, the picture will show it",
             loses="the spare data between its segments",
@@ -60,18 +60,18 @@ def read(content: Content, budget: PixelBudget) -> Document:
     return document
 
 
-def _decode(data: bytes, head: Head, path: str | None) -> tuple[Array, scans.Body, int]:
-    """Also how many bytes of the last scan the decoder did not need, at least."""
+def _decode(data: bytes, head: Head, path: str | None) -> tuple[Array, scans.Body, bool]:
+    """Also whether a scan goes on after its last pixel."""
     if head.bits != 8:
         codecs, body = extras.require("imagecodecs", f"{head.bits}-bit JPEG"), scans.parse(data, head)
-        strict_jpeg.verify(data)
-        return np.atleast_3d(codecs.jpeg8_decode(data)), body, 0
+        has_spare_data = strict_jpeg.verify(data)
+        return np.atleast_3d(codecs.jpeg8_decode(data)), body, has_spare_data
     early = prefetch.take(path)
     image = early if isinstance(early, StrictImage) else StrictImage(data, head)
     color = pillow.to_array(image)
     if not image.every_interval and _has_gray_interval(color, image.body.scans[0]):
         strict_jpeg.verify(data)
-    return color, image.body, image.spare
+    return color, image.body, image.has_spare_data
 
 
 def _has_gray_interval(color: Array, scan: scans.Scan) -> bool:

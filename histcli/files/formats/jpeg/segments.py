@@ -76,7 +76,7 @@ def _still_true(segments: list[Segment], document: Document) -> list[Segment]:
             note = "only the main image was kept, not the second view, preview or gain map"
             document.note(note, loses="its second view, preview or gain map")
         elif marker == APP10 and payload.startswith(b"AROT\0"):
-            document.note("its HDR gain curve was made for the old tones, and was dropped", loses="its gain curve")
+            document.notes.add("remark", "its HDR gain curve was made for the old tones, and was dropped")
         elif marker == unfinished_preview or _starts_preview(marker, payload):
             document.note("its camera's preview would be stale, and was dropped", loses="its preview")
             unfinished_preview = None if b"\xff\xd9" in payload else marker
