@@ -168,6 +168,12 @@ def test_a_preview_in_the_maker_note_is_blanked_and_nothing_moves(cli):
     assert "maker note" in notes
 
 
+def test_an_avif_thumbnail_is_dropped_and_is_no_loss(cli):
+    result, notes = result_of(cli, encoded("AVIF", noise((64, 64, 4))).replace(b"auxl", b"thmb"), "avif")
+    assert b"thmb" not in result and "AVIF thumbnail" in notes
+    cli("stretch in.avif --in-place")
+
+
 MANIFEST = box(b"jumb", box(b"jumd", b"c2pa\0\x11\0\x10\x80\0\0\xaa\0\x38\x9b\x71\3c2pa\0"), b"SIGNED")
 SIGNED = {
     "jpg": jpeg_with(

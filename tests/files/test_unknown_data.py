@@ -88,6 +88,7 @@ UNKNOWN = {
     "motion video": ("avif", WHOLE["avif"] + box(b"mpvd", SECRET), "'mpvd' box"),
     "spare media": ("avif", WHOLE["avif"] + box(b"mdat", SECRET), "none of its items"),
     "unknown item": ("avif", WHOLE["avif"].replace(b"rdf+xml", b"unknown"), "'mime' item"),
+    "depth map": ("avif", WHOLE["avif"].replace(b"auxiliary:alpha", b"auxiliary:depth"), "depth map"),
     "unknown box": ("jp2", WHOLE["jp2"] + box(b"priv", SECRET), "'priv' box"),
     "used free box": ("jp2", WHOLE["jp2"] + box(b"free", SECRET), "'free' box"),
     "second codestream": ("jp2", WHOLE["jp2"] + box(b"jp2c", WHOLE["j2k"]), "other codestreams"),

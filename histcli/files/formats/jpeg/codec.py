@@ -78,10 +78,12 @@ def _has_gray_interval(color: Array, scan: scans.Scan) -> bool:
     """libjpeg fills a restart interval whose data runs out with mid-gray, up to its last MCU."""
     (height, width), (across, down) = color.shape[:2], scan.unit
     rows, columns = np.divmod(np.arange(1, len(scan.ends)) * scan.interval - 1, -(-width // across))
-    inner = np.arange(2, 6)  # at its edges, the neighbours' chroma is blended in
-    y = np.minimum(rows[:, None, None] * down + inner[:, None], height - 1)
-    x = np.minimum(columns[:, None, None] * across + inner, width - 1)
-    return bool(((color[y, x] == 128) | (color[y, x] == 127)).all(axis=(1, 2, 3)).any())  # CMYK is inverted
+    y, x = rows * down, columns * across
+    for inner in range(2, 6):  # at its edges, the neighbours' chroma is blended in
+        pixels = color[np.minimum(y + inner, height - 1), np.minimum(x + inner, width - 1)]
+        is_gray = ((pixels == 128) | (pixels == 127)).all(axis=1)  # CMYK is inverted
+        y, x = y[is_gray], x[is_gray]
+    return len(y) > 0
 
 
 def _subsampling(head: Head) -> tuple[str, str]:
