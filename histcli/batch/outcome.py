@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from histcli.core.scale import Histogram
     from histcli.core.working import Working
     from histcli.files.content import Content
+    from histcli.files.sidecars import Terms
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Outcome:
     after: Histogram | None = None
     content: Content | None = None
     """The file itself, if it goes to standard output."""
+    sidecar_terms: Terms | None = None
     workings: dict[str, Working] = field(default_factory=dict)
     dtype: str = ""
     planes: list[tuple[Channel, Histogram]] = field(default_factory=list)

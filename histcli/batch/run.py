@@ -10,11 +10,13 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Protocol
 
+from histcli.batch.following import Following
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.core import options
 from histcli.core.options import Options
+from histcli.errors import HistError
 from histcli.files import atomic
 from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
@@ -94,7 +96,7 @@ def run(
     """Close the generator to stop early. While waiting, `tick` gets the jobs done; `progress` follows one image."""
     staged: dict[int, str | None] = {}
     finished: dict[int, Outcome] = {}
-    offered = 0
+    offered, task, following = 0, task.among(jobs), Following(jobs)
     try:
         with closing(_executor(task, sum(not job.skipped for job in jobs), parallelism, progress)) as executor:
             for turn, job in enumerate(jobs):
@@ -106,7 +108,7 @@ def run(
                     if turn not in finished:
                         finished.update(executor.collect(_POLL_SECONDS))
                         tick(turn + len(finished))
-                outcome = _commit(job, finished.pop(turn), staged.get(turn))
+                outcome = _commit(job, finished.pop(turn), staged.get(turn), following)
                 staged.pop(turn, None)
                 yield job, outcome
     finally:
@@ -125,12 +127,19 @@ def _start(
     return executor.offer(ticket, job, staged[ticket])
 
 
-def _commit(job: Job, outcome: Outcome, staging: str | None) -> Outcome:
+def _commit(job: Job, outcome: Outcome, staging: str | None, following: Following) -> Outcome:
+    try:
+        # Sidecars go first, so that --skip-existing never finds a result that lacks them.
+        following.follow(job, outcome)
+    except HistError as error:
+        outcome = Outcome.failure(error)
     if staging is None or job.destination is None:
         return outcome
     if outcome.status == "ok":
         try:
-            atomic.commit(staging, job.destination)
+            if links := atomic.commit(staging, job.destination):
+                others = "its other hard link still holds" if links == 1 else f"its {links} other hard links still hold"
+                outcome.notes.add("change", f"the file was replaced, so {others} the old picture")
             return outcome
         except OSError as error:
             outcome = Outcome.failure(error, f"cannot write {job.destination}: ")

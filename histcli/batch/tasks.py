@@ -1,10 +1,11 @@
 """The work done on one file. A task is sent to each worker once, and called for every job."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import BinaryIO
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field, replace
+from typing import BinaryIO, Self
 
+from histcli.batch import following
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
@@ -18,10 +19,10 @@ from histcli.core.scale import Scale, pooled
 from histcli.core.tally import Measure, Tally
 from histcli.core.validity import Masked
 from histcli.errors import HistError, UsageError
-from histcli.files import atomic, catalog, convert, reading
+from histcli.files import atomic, catalog, convert, mask_file, reading, sidecars
 from histcli.files.content import Content
 from histcli.files.document import Document, Page
-from histcli.files.format import Encoding, Format
+from histcli.files.format import Encoding, Format, Paths
 from histcli.runtime import parallel, spool
 from histcli.runtime.frozen import frozen
 
@@ -42,9 +43,14 @@ class Task:
             with parallel.using(threads, progress), spool.beside(staging):
                 content = job.source.open()
                 document = reading.read(content, self.max_pixels)
-                return self._work(document, catalog.by_content(content), self.mask and self.mask(), job, staging)
+                mask = mask_file.joined(self.mask and self.mask(), content.path, document, self.max_pixels)
+                return self._work(document, catalog.by_content(content), mask, job, staging)
         except Exception as error:
             return Outcome.failure(error)
+
+    def among(self, jobs: Sequence[Job]) -> Self:
+        """With what one job needs to know of the others."""
+        return self
 
     def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         raise NotImplementedError
@@ -57,6 +63,11 @@ class Enhance(Task):
     in_place: bool = False
     measure: Measure = None
     explain: bool = False
+    force: bool = False
+    results: Mapping[str, str] = field(default_factory=dict)
+
+    def among(self, jobs: Sequence[Job]) -> Self:
+        return replace(self, results=following.results_of(jobs))
 
     def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
         assert job.destination is not None
@@ -65,8 +76,11 @@ class Enhance(Task):
         target = self._target(document, own, job)
         keeps_variant = job.extension is None and target is own and own.keeps_its_variant
         extension = "" if keeps_variant else job.extension or catalog.extension_of(job.destination)
-        encoding = replace(self.encoding, extension=extension)
+        paths = Paths(job.source.path, self.results, self.method.NAME)
+        encoding = replace(self.encoding, extension=extension, paths=paths)
         conversion, pages = convert.Conversion(document, own, target, encoding), _EnhancedPages(self, document, mask)
+        is_turned = target is not own and document.pages[0].orientation != 1
+        pages.outcome.sidecar_terms = sidecars.Terms(is_turned, encoding.strip, self.force)
         self._refuse_losses(document)
         document.change_pages(pages.enhance)
         conversion.apply()

@@ -30,19 +30,27 @@ def stage(staging: str, write: Callable[[BinaryIO], object], *, durable: bool = 
         raise
 
 
-def commit(staging: str, destination: str) -> None:
-    """A file that is replaced keeps its permissions and owner; through a link, the link's target changes."""
-    target = os.path.realpath(destination)
+def commit(staging: str, destination: str) -> int:
+    """A file that is replaced keeps its permissions and owner; through a link, the link's target changes.
+
+    Gives the number of its other hard links, which go on naming the old file.
+    """
+    target, other_links = os.path.realpath(destination), 0
     with suppress(FileNotFoundError):
         old = os.stat(target)
-        with suppress(OSError, AttributeError):
-            os.chown(staging, old.st_uid, old.st_gid)
+        other_links = old.st_nlink - 1
+        # One at a time: a member of the group may set that, though only root may give a file away.
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError, AttributeError):
+                os.chown(staging, owner, group)
         with suppress(OSError, AttributeError):
             for name in os.listxattr(target):
-                os.setxattr(staging, name, os.getxattr(target, name))
+                with suppress(OSError):  # one that is root's to set must not cost the access list
+                    os.setxattr(staging, name, os.getxattr(target, name))
         with suppress(PermissionError):  # some file systems have no modes
             os.chmod(staging, stat.S_IMODE(old.st_mode))
     os.replace(staging, target)
+    return max(0, other_links)
 
 
 def discard(staging: str) -> None:

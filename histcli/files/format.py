@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from math import prod
@@ -21,6 +22,22 @@ if TYPE_CHECKING:
 DEFAULT_QUALITY = 92
 
 
+def located(path: str, real_folder: Callable[[str], str] = os.path.realpath) -> str:
+    """One spelling for a name in a folder. A link keeps its own name, since that is what its neighbours call it."""
+    folder, name = os.path.split(path)
+    return os.path.join(real_folder(folder), name)
+
+
+class Paths(NamedTuple):
+    """Where a result comes from and goes, for a format whose files name themselves or each other."""
+
+    source: str
+    results: Mapping[str, str]
+    """For each input of the run that becomes a file, that file. All are `located`."""
+    method: str
+    """Tells this result from others of the same source."""
+
+
 @frozen
 class Encoding(Options):
     """How the result is to be written."""
@@ -37,6 +54,7 @@ class Encoding(Options):
     strip: bool = options.flag("Drop all metadata but what display needs", section="Encoding")
     extension: str = ""
     """Some formats have a variant for each of their extensions."""
+    paths: Paths | None = None
 
     @property
     def lossy_quality(self) -> int:

@@ -6,6 +6,7 @@ pixels, for one), so the tags stay as bytes, in the file's own byte order.
 
 import struct
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, BinaryIO
 
@@ -15,7 +16,7 @@ from histcli.runtime.frozen import frozen
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 _IFD, _IFD8 = 13, 18
-EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 34665, 34853, 40965, 37500
+DESCRIPTION, EXIF, GPS, INTEROPERABILITY, MAKER_NOTE = 270, 34665, 34853, 40965, 37500
 _CODES = {
     1: "B",
     2: "B",
@@ -46,6 +47,8 @@ class Tag:
     directory: "Directory | None" = None
     sub_directories: "tuple[Directory, ...]" = ()
     """For writing: the directories that the tag lists."""
+    second: "Tag | None" = None
+    """Micro-Manager and tifffile give a directory two descriptions."""
 
 
 Directory = dict[int, Tag]
@@ -102,6 +105,8 @@ class Reader:
         self.data, self.layout = data, Layout.of(data[:4])
         self.skipped: list[int] = []
         """Tags too damaged to read."""
+        self.extents: list[tuple[int, int]] | None = None
+        """If it is a list, it gets the offset and size of each table and value that is read."""
         # Tags may share their data, so a small file could otherwise fill the memory with copies.
         self._allowance = 8 * len(data) + (1 << 26)
 
@@ -128,8 +133,11 @@ class Reader:
 
     def directory(self, offset: int, depth: int = 2) -> Directory:
         """The tags at an offset, with EXIF's own directories nested `depth` deep."""
-        tags, entry, pointer = {}, self.layout.entry, self.layout.pointer
+        tags: Directory = {}
+        entry, pointer, extents = self.layout.entry, self.layout.pointer, self.extents
         positions, end = self.entries(offset)
+        if extents is not None:
+            extents.append((offset, end + pointer.size - offset))
         for position, (code, kind, count, field) in zip(
             positions, entry.iter_unpack(self.data[positions.start : end]), strict=True
         ):
@@ -141,7 +149,15 @@ class Reader:
             self._allowance -= size + 64
             if self._allowance < 0:
                 raise HistError("damaged: its tags claim far more data than the file holds")
-            tags[code] = Tag(kind, field[:size] if size <= len(field) else self.data[start : start + size], start)
+            tag = Tag(kind, field[:size] if size <= len(field) else self.data[start : start + size], start)
+            if code == DESCRIPTION and code in tags:
+                if tags[code].second:
+                    self.skipped.append(code)
+                    continue
+                tag = replace(tags[code], second=tag)
+            tags[code] = tag
+            if extents is not None and size > len(field):
+                extents.append((start, size))
         for code in (EXIF, GPS, INTEROPERABILITY):
             if code in tags:
                 nested = self.layout.number(tags, code)
@@ -176,7 +192,7 @@ class Writer:
         self.add(bytes(self.size % 2))
         return self.add(piece)
 
-    def _overwrite(self, offset: int, piece: bytes) -> None:
+    def overwrite(self, offset: int, piece: bytes) -> None:
         self._file.seek(offset)
         self._file.write(piece)
         self._file.seek(self.size)
@@ -184,19 +200,20 @@ class Writer:
     def _add_chain(self, directories: Sequence[Directory]) -> list[int]:
         """The tables lie together, and the values that do not fit in them follow."""
         layout = self.layout
-        sizes = (layout.counter.size + len(each) * layout.entry.size + layout.pointer.size for each in directories)
+        counts = (len(_entries(each)) for each in directories)
+        sizes = (layout.counter.size + count * layout.entry.size + layout.pointer.size for count in counts)
         offsets = [self._add_aligned(bytes(size)) for size in sizes]
         tables = [
             self._table(directory) + layout.pointer.pack(following)
             for directory, following in zip(directories, [*offsets[1:], 0], strict=True)
         ]
-        self._overwrite(offsets[0], b"".join(tables))
+        self.overwrite(offsets[0], b"".join(tables))
         return offsets
 
     def _table(self, directory: Directory) -> bytes:
-        layout = self.layout
-        entries = [layout.counter.pack(len(directory))]
-        for code, tag in sorted(directory.items()):
+        layout, listed = self.layout, _entries(directory)
+        entries = [layout.counter.pack(len(listed))]
+        for code, tag in listed:
             if tag.directory is not None:
                 tag = layout.tag(LONG8 if layout.big else LONG, self._add_chain([tag.directory]))
             elif tag.sub_directories:
@@ -208,7 +225,16 @@ class Writer:
         return b"".join(entries)
 
     def finish(self, directories: Sequence[Directory]) -> None:
-        self._overwrite(0, self.layout.header(self._add_chain(directories)[0]))
+        self.overwrite(0, self.layout.header(self._add_chain(directories)[0]))
+
+
+def _entries(directory: Directory) -> list[tuple[int, Tag]]:
+    return [(code, each) for code, tag in sorted(directory.items()) for each in (tag, tag.second) if each]
+
+
+def descriptions(directory: Directory) -> list[bytes]:
+    first = directory.get(DESCRIPTION)
+    return [tag.data for tag in (first, first and first.second) if tag]
 
 
 def maker_note(directory: Directory, within: int) -> Tag | None:

@@ -1,7 +1,7 @@
 """The samples of one TIFF directory, for any rows.
 
 Plain layouts are decoded here, with no copy to spare. For the others, the segments that hold those rows are wrapped
-as a small TIFF file for Pillow or tifffile, neither of which can decode a part of one.
+as a small TIFF file for libtiff, Pillow or tifffile, since the last two cannot decode a part of one.
 """
 
 import io
@@ -178,6 +178,8 @@ class Samples:
 
     def _by_library(self, segment_rows: range, height: int) -> Array:
         file = self._wrapped(segment_rows, height)
+        if (decoded := self._by_libtiff(file, height)) is not None:
+            return decoded
         if self._suits_pillow():
             from PIL.TiffImagePlugin import TiffImageFile
 
@@ -191,6 +193,29 @@ class Samples:
         found: Array = np.moveaxis(stored[..., 0], 0, 2) if len(stored) > 1 else stored[0]
         if found.shape != (height, self.width, self.count):
             raise HistError("damaged TIFF file: its pixels do not have the size that it states")
+        return found
+
+    def _by_libtiff(self, file: io.BytesIO, height: int) -> Array | None:
+        """None leaves it to another library. As they all pass over a damaged JPEG, it has at least been checked."""
+        from histcli.files.formats.tiff import libtiff
+
+        is_ycbcr = self._layout.number(self._tags, t.PHOTOMETRIC) == t.YCBCR
+        suits = self._suits_pillow() and not (is_ycbcr and self._planes > 1)
+        if self.compression == t.UNCOMPRESSED or not (suits or self.compression == t.JPEG):
+            return None
+        (across, down), samples = self._segment, self.count // self._planes
+        places = list(product(range(self._planes), range(0, height, down), range(0, self.width, across)))
+        sizes = [self._row_bytes * (down if self._is_tiled else min(down, height - top)) for _, top, _ in places]
+        raster.require_memory(sum(sizes) // 3, "a TIFF of such large tiles", "save it in smaller ones")
+        segments = libtiff.decode(file.getvalue(), sizes, self._is_tiled, is_ycbcr, must=suits)
+        if segments is None or not suits:
+            return None
+        found = self._allocate(height)
+        for (plane, top, left), data in zip(places, segments, strict=True):
+            out = found[top : top + down, left : left + across, plane * samples : (plane + 1) * samples]
+            segment = codecs.unpredict(data.reshape(-1, self._row_bytes), (across, samples), self.bits, 1, self.dtype)
+            for sample in range(samples):
+                out[..., sample] = segment[: len(out), : out.shape[1], sample]
         return found
 
     def _wrapped(self, segment_rows: range, height: int) -> io.BytesIO:

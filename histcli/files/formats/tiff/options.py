@@ -52,6 +52,8 @@ class Options(EncoderOptions):
     nests_overviews: bool = False
     """They are sub-directories of the page, as in OME-TIFF."""
     cloud_optimized: bool = False
+    masks_by_value: bool = False
+    """Its mask was not stored, but worked out from GDAL's NODATA_VALUES."""
 
     def for_new_samples(self, *, rescaled: bool) -> Self:
         return replace(self, premultiplied=None, rescaled=self.rescaled or rescaled)

@@ -8,14 +8,14 @@ from histcli.core.raster import Block, Info, Streamed
 from histcli.errors import HistError
 from histcli.files import ifd, samples
 from histcli.files.content import Content
-from histcli.files.document import Document, LazyPages, Page
+from histcli.files.document import Document, LazyPages, Native, Page
 from histcli.files.format import Header, PixelBudget
-from histcli.files.formats.tiff import structure
+from histcli.files.formats.tiff import accounting, gdal, imagej, structure, vendors
 from histcli.files.formats.tiff import tags as t
 from histcli.files.formats.tiff.decoding import Samples
 from histcli.files.formats.tiff.options import Companion, Options, Overview
-from histcli.files.formats.tiff.structure import Part, Structure
-from histcli.files.ifd import Directory, Layout
+from histcli.files.formats.tiff.structure import Structure
+from histcli.files.ifd import Directory, Layout, Tag
 
 _MODEL_SAMPLES = {t.MIN_IS_WHITE: 1, t.MIN_IS_BLACK: 1, t.PALETTE: 1, t.RGB: 3, t.CMYK: 4, t.CIELAB: 3, t.ICCLAB: 3}
 
@@ -35,14 +35,18 @@ def read(content: Content, budget: PixelBudget) -> Document:
     document = Document([])
     if found.has_strays:
         document.note("a reduced image that is no plain copy of its page was dropped", loses="a reduced image")
+    if found.is_signed:
+        t.note_signature(document)
+    accounting.note_unexplained(content, found.directories_lead, document)
+    stack = imagej.Stack(ifd.Reader(content).directory(found.pages[0].main, depth=0), found.layout)
     # The pages hold the notes and not the document, which would make a cycle that keeps the file open.
     noting = Document([], notes=document.notes)
-    document.pages = LazyPages(len(found.pages), lambda number: _page(content, found, found.pages[number], noting))
+    document.pages = LazyPages(len(found.pages), lambda number: _page(content, found, number, stack, noting))
     return document
 
 
-def _page(content: Content, found: Structure, part: Part, document: Document) -> Page:
-    reader = ifd.Reader(content)
+def _page(content: Content, found: Structure, number: int, stack: imagej.Stack, document: Document) -> Page:
+    reader, part = ifd.Reader(content), found.pages[number]
     layout, tags = reader.layout, reader.directory(part.main)
     stored = Samples(content, layout, part.main, tags)
     mask = None if part.mask is None else Samples(content, layout, part.mask, reader.directory(part.mask))
@@ -58,9 +62,13 @@ def _page(content: Content, found: Structure, part: Part, document: Document) ->
     if photometric == t.RGB and extra_count == 1 and t.EXTRA_SAMPLES not in tags:
         extra = (t.STRAIGHT_ALPHA,)
     alphas = [model_samples + at for at, kind in enumerate(extra) if kind in (t.PREMULTIPLIED_ALPHA, t.STRAIGHT_ALPHA)]
+    bands = [band for band in range(stored.count) if band not in alphas[:1]]
+    gap = None if mask else gdal.nodata_values(tags, stored.count, stored.dtype)  # as in GDAL, a mask comes first
 
     def read_strip(rows: slice) -> Block:
         pixels, held = stored.read(rows), None if mask is None else mask.read(rows)[..., 0] != 0
+        if gap is not None:
+            held = (pixels != gap).any(axis=2)
         if not alphas:
             return Block(pixels, None, held)
         color = pixels[..., :-1] if alphas[0] == stored.count - 1 else np.delete(pixels, alphas[0], axis=2)
@@ -81,14 +89,21 @@ def _page(content: Content, found: Structure, part: Part, document: Document) ->
         attached=attached,
         nests_overviews=part.nests_overviews,
         cloud_optimized=found.directories_lead and len(found.pages) == 1 and t.is_geotiff(tags, content),
+        masks_by_value=gap is not None,
     )
-    info = Info(stored.height, stored.width, stored.count - bool(alphas), stored.dtype, bool(alphas), mask is not None)
+    info = Info(stored.height, stored.width, len(bands), stored.dtype, bool(alphas), bool(mask) or gap is not None)
+    metadata = t.read(tags, layout, document)
+    if number == 0 and (header := vendors.scanimage_header(content)):
+        block = Native("ScanImage's header", t.SCANIMAGE_HEADER, Tag(ifd.UNDEFINED, header, vendors.SCANIMAGE_START))
+        metadata = replace(metadata, native=(*metadata.native, block))
     page = Page(
         Streamed(info, read_strip),
         photometric != t.RGB,
         1 << stored.bits if 1 < stored.bits < 8 * stored.dtype.itemsize and stored.dtype.kind != "f" else None,
         t.nodata_of(tags),
-        metadata=t.read(tags, layout, document),
+        calibration=gdal.calibration(tags, bands) or stack.calibration(stored.dtype) or (1.0, 0.0),
+        display_range=stack.display_range(number, stored.dtype),
+        metadata=metadata,
         encoder_options=options,
     )
     if reader.skipped:
@@ -99,10 +114,21 @@ def _page(content: Content, found: Structure, part: Part, document: Document) ->
         opaque, options = samples.opaque_value(page), replace(options, premultiplied=page.raster)
         page = replace(page.mapped(lambda block: samples.unpremultiply(block, opaque)), encoder_options=options)
     if photometric == t.MIN_IS_WHITE:
-        return samples.inverted(page)
+        return _inverted(page)
     if photometric in (t.MIN_IS_BLACK, t.RGB):
         return page
     return _as_rgb(page, photometric, layout.numbers(tags.get(t.COLOR_MAP)), document)
+
+
+def _inverted(page: Page) -> Page:
+    """With a calibration and a display range that fit the inverted samples."""
+    top = -1 if page.dtype.kind == "i" else samples.opaque_value(page)
+    (slope, intercept), shown = page.calibration, page.display_range
+    return replace(
+        samples.inverted(page),
+        calibration=page.calibration if page.calibration == (1, 0) else (-slope, intercept + slope * top),
+        display_range=shown and (top - shown[1], top - shown[0]),
+    )
 
 
 def _tile(tags: Directory, layout: Layout) -> tuple[int, int] | None:
@@ -138,5 +164,5 @@ def _as_rgb(page: Page, photometric: int, color_map: tuple[int, ...], document: 
     else:
         rgb = page.recoloured(lambda lab: samples.from_lab(lab, photometric == t.CIELAB, document))
     metadata = metadata if photometric == t.PALETTE else replace(metadata, icc=None)
-    options = replace(page.options(Options), premultiplied=None, extra_samples=())
-    return Page(rgb.raster, metadata=metadata, encoder_options=options)
+    options = replace(page.options(Options), premultiplied=None, extra_samples=(), masks_by_value=False)
+    return Page(rgb.raster, remapped=True, metadata=metadata, encoder_options=options)

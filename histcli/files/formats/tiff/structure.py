@@ -34,12 +34,14 @@ class Structure:
     pages: list[Part]
     has_strays: bool = False
     """Some reduced images are no plain copies of a page, and so cannot be made again."""
+    is_signed: bool = False
+    """C2PA's manifest has a directory of its own."""
     directories_lead: bool = True
     """They all lie before the pixels, as in a cloud-optimized GeoTIFF."""
 
 
 def is_companion(tags: Directory) -> bool:
-    return bool(_COMPANION.search(t.text_of(tags.get(t.DESCRIPTION))))
+    return any(map(_COMPANION.search, ifd.descriptions(tags)))
 
 
 def survey(content: Content) -> Structure:
@@ -63,6 +65,9 @@ def survey(content: Content) -> Structure:
 
     for offset in reader.offsets():
         tags = reader.directory(offset, depth=0)
+        if tags.keys() == {t.C2PA}:
+            found.is_signed = True
+            continue
         if not first_offset:
             first, first_offset = tags, offset
             _refuse_raw(content, tags, layout)
@@ -113,7 +118,7 @@ def _refuse_raw(content: Content, first: Directory, layout: Layout) -> None:
 
 
 def _refuse_truncated_stack(content: Content, first: Directory, layout: Layout) -> None:
-    description = t.text_of(first.get(t.DESCRIPTION))
+    description = b"".join(ifd.descriptions(first)[-1:])
     stack = re.match(rb"ImageJ=.*?\nimages=(\d+)", description, re.DOTALL)
     if (
         stack

@@ -7,6 +7,7 @@ from histcli.errors import HistError
 from histcli.files import exif, ifd
 from histcli.files.content import Content
 from histcli.files.document import Document, Metadata, Native, Page
+from histcli.files.formats.tiff import imagej, ome
 from histcli.files.ifd import Directory, Layout, Tag
 
 SUBFILE_TYPE, WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, DESCRIPTION = 254, 256, 257, 258, 259, 262, 270
@@ -30,11 +31,14 @@ UNCOMPRESSED, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = 
 )
 _NOTICE = b"GDAL_STRUCTURAL_METADATA_SIZE="
 _X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, NODATA = 282, 283, 296, 700, 34675, 42113
+EXTREMES, C2PA = (280, 281, 340, 341), 52545
+SCANIMAGE_HEADER = -1
+"""No tag, but it is kept, stripped and named as they are."""
 
-# How the old samples were laid out, coded or distributed. The writer sets what it needs of these.
+# How the old samples were laid out or coded. The writer sets what it needs of these.
 LAYOUT = {
-    *(255, 256, 257, 258, 259, 262, 263, 266, 273, 277, 278, 279, 280, 281, 284, 288, 289, 292, 293, 317, 320),
-    *(322, 323, 324, 325, 326, 327, 328, 330, 332, 333, 334, 336, 338, 339, 340, 341, 347, 400, 529, 530, 531, 532),
+    *(255, 256, 257, 258, 259, 262, 263, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 320),
+    *(322, 323, 324, 325, 326, 327, 328, 330, 332, 333, 334, 336, 338, 339, 347, 400, 529, 530, 531, 532),
     *range(512, 522),
     *(32995, 32996, 32997, 32998, 50674),
 }
@@ -42,17 +46,20 @@ _EXIF = {270, 271, 272, 274, 282, 283, 296, 305, 306, 315, 316, 33432, ifd.EXIF,
 _LABELS = {
     **dict.fromkeys((33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844), "GeoTIFF tags"),
     **dict.fromkeys((50838, 50839), "ImageJ tags"),
-    **dict.fromkeys((SUBFILE_TYPE, 297), None),
+    **dict.fromkeys((SUBFILE_TYPE, 297, *EXTREMES), None),
+    COLOR_MAP: "ImageJ's look-up table",
     33723: "IPTC",
     NODATA: "the nodata value",
 }
 # Their data points elsewhere in the file, or holds a second copy of the old pixels.
 _UNMOVABLE = {
+    33560: "Olympus SIS",
     34412: "Zeiss LSM",
     33628: "MetaMorph",
     33629: "MetaMorph",
     33630: "MetaMorph",
     33631: "MetaMorph",
+    37706: "TVIPS",
     37724: "Photoshop layer",
 }
 
@@ -84,6 +91,16 @@ def cloud_optimized_notice(has_mask: bool) -> bytes:
     return _NOTICE + b"%06d bytes\n" % len(text) + text.encode()
 
 
+def notice_extent(content: Content) -> tuple[int, int]:
+    """The offset and size of that notice, or zeros."""
+    found = re.search(_NOTICE + rb"(\d{6}) bytes\n", content[:64])
+    return (found.start(), len(found[0]) + int(found[1])) if found else (0, 0)
+
+
+def note_signature(document: Document) -> None:
+    document.note("its C2PA signature holds only for the original, and was dropped")
+
+
 def nodata_of(tags: Directory) -> float | None:
     try:
         return float(text_of(tags.get(NODATA)).replace(b",", b"."))
@@ -92,15 +109,28 @@ def nodata_of(tags: Directory) -> float | None:
 
 
 def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
-    native = []
+    native, texts = [], ifd.descriptions(tags)
+    is_ome = any(map(ome.is_description, texts))
+    # ImageJ colours deep gray samples by a map that spans whatever range is displayed.
+    has_colours = layout.number(tags, PHOTOMETRIC) == MIN_IS_BLACK and any(map(imagej.is_description, texts))
     for code, tag in tags.items():
         if code in _UNMOVABLE or (tag.kind in (13, 18) and code != SUB_DIRECTORIES):
             name = f"{_UNMOVABLE.get(code, f'tag {code}')} data"
             document.note(f"its {name} cannot be carried over", loses=f"its {name}")
-        elif code not in LAYOUT and code not in (_XMP, _ICC):
+        elif code == C2PA:
+            note_signature(document)
+        elif code == DESCRIPTION and is_ome:
+            native.append(Native("the OME description", code, tag))
+        elif (code not in LAYOUT and code not in (_XMP, _ICC)) or (code == COLOR_MAP and has_colours):
             label = None if code in _EXIF else _LABELS.get(code, "TIFF tags")
             native.append(Native(label, code, tag, for_display=code in (exif.ORIENTATION, NODATA)))
     described = {code: tag for code, tag in tags.items() if code in _EXIF}
+    # In another format these would stay uncorrected, and come to life again in a TIFF made from it.
+    if is_ome:
+        del described[DESCRIPTION]
+    elif texts:
+        text = imagej.description_without_values(texts[0], []) if imagej.is_description(texts[0]) else texts[0]
+        described[DESCRIPTION] = Tag(tags[DESCRIPTION].kind, text)
     block = exif.block_of(described, layout.order) if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT} else None
     resolution = [layout.numbers(tags.get(code)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
     per_inch = {2: 1.0, 3: 2.54}.get(layout.number(tags, _UNIT, 2))
@@ -117,15 +147,15 @@ def byte_order(page: Page, stored: str) -> str:
     return stored if page.metadata.native or not block else ">" if block[:2] == b"MM" else "<"
 
 
-def write(page: Page, layout: Layout, old_samples: int, rescaled: bool, document: Document) -> Directory:
-    """The metadata of a page that had `old_samples` to a pixel, and may have been `rescaled` to another depth."""
+def write(page: Page, layout: Layout, rescaled: bool, document: Document) -> Directory:
+    """The metadata of a page that may have been `rescaled` to another depth."""
     metadata = page.metadata
     tags: Directory = {item.key: item.payload for item in metadata.native}
     if not tags and metadata.exif:
         try:
             reader = ifd.Reader(metadata.exif)
             found = reader.directory(next(reader.offsets()))
-            tags = {code: tag for code, tag in found.items() if code not in LAYOUT and code != SUBFILE_TYPE}
+            tags = {code: tag for code, tag in found.items() if code not in (*LAYOUT, *EXTREMES, SUBFILE_TYPE)}
         except (HistError, StopIteration):
             document.note("its damaged EXIF was dropped")
     if metadata.dpi and not metadata.native:
@@ -140,20 +170,4 @@ def write(page: Page, layout: Layout, old_samples: int, rescaled: bool, document
         tags[_XMP] = Tag(ifd.BYTE, metadata.xmp)
     if NODATA in tags and page.nodata is not None and rescaled:
         tags[NODATA] = Tag(ifd.ASCII, b"%d\0" % page.nodata)
-    if DESCRIPTION in tags:
-        tags.update(_true_description(tags.pop(DESCRIPTION), page, old_samples, document))
     return tags
-
-
-def _true_description(tag: Tag, page: Page, old_samples: int, document: Document) -> Directory:
-    """OME and tifffile descriptions state the samples' type and shape, which --depth and --space can change."""
-    text, dtype = tag.data, page.dtype
-    reshaped = old_samples not in (0, page.channels + page.info.has_alpha)
-    if reshaped and (b"<OME" in text or text.startswith(b'{"shape"')):
-        document.note("its description gave another number of channels, and was dropped", loses="its description")
-        return {}
-    if b"<OME" in text and dtype.kind == "u" and not page.levels:
-        text = re.sub(rb'(<(?:\w+:)?Pixels\b[^>]*?\bType=")\w+', rb"\g<1>" + dtype.name.encode(), text)
-        if text != tag.data:
-            text = re.sub(rb'\sSignificantBits="\d+"', b"", text)
-    return {DESCRIPTION: Tag(tag.kind, text)}

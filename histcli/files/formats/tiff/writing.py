@@ -14,11 +14,13 @@ from histcli.core.raster import Block, Info
 from histcli.files import ifd, samples
 from histcli.files.document import Document, Page
 from histcli.files.format import Encoding
-from histcli.files.formats.tiff import pyramid
+from histcli.files.formats.tiff import gdal, pyramid
 from histcli.files.formats.tiff import tags as t
 from histcli.files.formats.tiff.encoding import Encoder, Store, chosen_options
 from histcli.files.formats.tiff.options import Companion, Options, Overview
+from histcli.files.formats.tiff.stale import Stale
 from histcli.files.ifd import Directory, Layout, Tag
+from histcli.kernels.arrays import Array
 from histcli.runtime.spool import Spool
 
 # Beyond this, 32-bit offsets might not reach the directories that follow.
@@ -72,6 +74,8 @@ class _Output:
         self._images: list[_Image] = []
         self._known_tags: dict[tuple[int, bytes], Tag] = {}
         self._writer: ifd.Writer | None = None
+        self._header: Tag | None = None
+        self._stale = Stale(Layout(self._order), encoding, document)
 
     @cached_property
     def _spool(self) -> Spool:
@@ -86,18 +90,24 @@ class _Output:
         if options.compression == t.JPEG and page.nodata is not None:
             self._document.note("JPEG is lossy, so pixels near the edge of the data may gain or lose the nodata value")
         page = _as_stored(page, options)
-        tags = t.write(page, Layout(self._order), options.samples, options.rescaled, self._document)
+        tags = t.write(page, Layout(self._order), options.rescaled, self._document)
+        self._stale.drop_from_page(tags, page, options)
+        pinned = ifd.maker_note(tags, 1 << 20)
+        if header := tags.pop(t.SCANIMAGE_HEADER, None):
+            pinned, self._header, self._cloud_optimized = header, header, False
         if self._writer is None and not self._cloud_optimized:
-            self._writer = ifd.Writer(self._file, Layout(self._order, True), ifd.maker_note(tags, 1 << 20))
+            self._writer = ifd.Writer(self._file, Layout(self._order, True), pinned)
+        gap = _nodata_values(page, options, tags)
         store = self._writer.add if self._writer else self._to_spool
-        main, base = self._image(page, page.info, options, tags, store)
+        main, base = self._image(page, page.info, options, tags, store, gap)
         top, attached = pyramid.Level(page, *page.info[:2], base), {}
         overviews = [(number, each) for number, each in enumerate(options.attached) if isinstance(each, Overview)]
         for number, overview in sorted(overviews, key=lambda each: -each[1].width):
             info = page.info._replace(height=overview.height, width=overview.width)
             tile = overview.tile or (options.tile if options.compression == t.JPEG and overview.width > 65500 else None)
             own_tags = self._overview_tags(overview, tags)
-            attached[number], take = self._image(page, info, replace(options, tile=tile), own_tags, self._to_spool)
+            self._stale.drop_from_page(own_tags, page, options)
+            attached[number], take = self._image(page, info, replace(options, tile=tile), own_tags, self._to_spool, gap)
             top.add_below(overview.height, overview.width, take)
         for rows in raster.strips(page.raster):
             top.add(page.raster.read(rows))
@@ -112,15 +122,17 @@ class _Output:
         self._images += [main, *smaller]
 
     def _image(
-        self, page: Page, info: Info, options: Options, tags: Directory, store: Store
+        self, page: Page, info: Info, options: Options, tags: Directory, store: Store, gap: Array | None
     ) -> tuple[_Image, pyramid.Take]:
-        """A directory, and the function that takes its strips."""
+        """A directory, and the function that takes its strips. The pixel `gap` stands in for a mask."""
         is_rgb, layout = page.is_rgb or (options.starts_with_rgb and page.channels >= 3), Layout(self._order)
         quality, stores = self._encoding.lossy_quality, (store, self._to_spool)
         encoder = Encoder(info, samples.bits_of(page), is_rgb, options, self._order, quality, stores)
         image = _Image({code: self._shared(tag) for code, tag in (tags | encoder.tags()).items()}, encoder.segments)
         if not info.has_mask:
             return image, encoder.add
+        if gap is not None:
+            return image, lambda block: encoder.add(gdal.with_nodata_values(block, gap))
         mask_info, stores = Info(*info[:2], 1, np.dtype(bool)), (self._to_spool, self._to_spool)
         mask_encoder = Encoder(mask_info, 1, False, Options(tile=options.tile), self._order, quality, stores)
         kind = layout.number(tags, t.SUBFILE_TYPE) & t.IS_REDUCED | t.IS_MASK
@@ -135,7 +147,8 @@ class _Output:
 
     def _shared(self, tag: Tag) -> Tag:
         """Thousands of pages have nearly the same tags."""
-        return tag if tag.directory is not None else self._known_tags.setdefault((tag.kind, tag.data), tag)
+        is_plain = tag.directory is None and tag.second is None
+        return self._known_tags.setdefault((tag.kind, tag.data), tag) if is_plain else tag
 
     def _overview_tags(self, overview: Overview, page_tags: Directory) -> Directory:
         tags: Directory = {t.SUBFILE_TYPE: Layout(self._order).tag(ifd.LONG, [t.IS_REDUCED])}
@@ -147,7 +160,7 @@ class _Output:
         tags, layout = companion.tags, Layout(self._order)
         places = zip(*(layout.numbers(tags.get(code)) for code in t.segment_codes(tags)), strict=False)
         segments = [companion.content[offset : offset + size] for offset, size in places]
-        return _Image(tags, [[(self._to_spool(segment), len(segment)) for segment in segments]])
+        return _Image(dict(tags), [[(self._to_spool(segment), len(segment)) for segment in segments]])
 
     def _unspool(self, images: list[_Image], writer: ifd.Writer, in_place: list[tuple[int, int]]) -> None:
         for image in images:
@@ -157,6 +170,9 @@ class _Output:
         vars(self).pop("_spool", None)
 
     def finish(self) -> None:
+        if self._writer and self._header:
+            self._writer.overwrite(self._header.offset, self._stale.scanimage_header(self._header.data))
+        self._stale.drop_from_file([each.tags for image in self._images for each in (image, *image.nested)])
         # All pixels lie together, ahead of the directories: ImageJ reads a stack's slices as one block.
         if self._writer is None:
             self._finish_cloud_optimized()
@@ -188,6 +204,13 @@ class _Output:
         for offset, size in spooled:
             segment = self._spool.read(offset, size)
             writer.add(size.to_bytes(4, "little") + segment + segment[-4:].rjust(4, b"\0"))
+
+
+def _nodata_values(page: Page, options: Options, tags: Directory) -> Array | None:
+    """GDAL's NODATA_VALUES, if the page's mask came from them and they can still stand for it."""
+    if not (options.masks_by_value and page.info.has_mask) or options.compression == t.JPEG or page.info.has_alpha:
+        return None
+    return gdal.nodata_values(tags, page.channels, page.dtype)
 
 
 def _as_stored(page: Page, options: Options) -> Page:
