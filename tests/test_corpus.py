@@ -26,6 +26,7 @@ STATED_CHANGES = {
         "YCbCrSubSampling",
         "ReferenceBlackWhite",
     ],
+    "true only of the old values": ["GDAL_METADATA", "ImageDescription", "IJMetadata", "IJMetadataByteCounts"],
     "Photoshop layer data": ["ImageSourceData"],
 }
 

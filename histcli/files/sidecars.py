@@ -73,10 +73,10 @@ class Finder:
         worlds, found = _world_endings(extension.lower()), dict[tuple[bool, str], Sidecar]()
         for start in dict.fromkeys((stem, name, stem[:-4] if stem.lower().endswith(".ome") else stem)):
             for entry, length in index.get(start.lower(), ()):
-                ending, follows_name = entry[length:].lower(), start == name
+                ending, follows_name = entry[length:].lower(), start == name != stem
                 kind = _KINDS.get(ending, "other")
-                if follows_name and ending == MASK:
-                    kind = "mask"
+                if start == name and ending == MASK:
+                    kind, follows_name = "mask", True
                 elif start == stem and ending in worlds:
                     kind = "world"
                 elif not follows_name and ending not in _AFTER_STEM:

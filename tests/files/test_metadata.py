@@ -1,4 +1,5 @@
 import io
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -89,7 +90,11 @@ def test_stacks_keep_their_pages_and_description(cli, flavour):
     stack = varied((2, 3, 20, 30), np.uint16) // 16
     tifffile.imwrite("in.tif", stack, photometric="minisblack", metadata={"axes": "TZYX"}, **{flavour: True})
     cli("equalize in.tif -o out.tif")
-    assert readers.read("out.tif").facts == readers.read("in.tif").facts
+    old, new = (
+        {key: re.sub("urn:uuid:.{36}", "", str(fact)) for key, fact in readers.read(name).facts.items()}
+        for name in ("in.tif", "out.tif")
+    )
+    assert new == old
     np.testing.assert_array_equal(tifffile.imread("out.tif")[1, 2], histcli.equalize(stack[1, 2]))
 
 

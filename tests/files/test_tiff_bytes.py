@@ -71,6 +71,9 @@ def rewritten_directory():
 HARMLESS = {
     "padding": lambda: Path("in.tif").write_bytes(with_block(bytes(5000), noise()) + bytes(3 << 20)),
     "a stack of Pillow's": lambda: save("in.tif", save_all=True, append_images=[Image.fromarray(noise())] * 2),
+    "a stack of tifffile's": lambda: tifffile.imwrite(
+        "in.tif", noise((5, 17, 19, 3)), rowsperstrip=3, resolution=(7, 2)
+    ),
     "a rewritten directory": rewritten_directory,
     "a replaced description": lambda: Path("in.tif").write_bytes(with_block(b"ImageJ=\nimages=1\0\0", noise())),
     "tiles in planes": lambda: tifffile.imwrite(
@@ -125,6 +128,23 @@ def test_a_strip_that_ends_early_is_damage_and_libtiff_is_not_heard(here, prefix
     assert [line.split(": ")[:2] for line in lines if "damaged" in line] == [["error", name] for name in names]
     assert not [line for line in lines if not line.startswith(("error: ", "0 done"))]
     assert sorted(tree()) == names
+
+
+@hears_libtiff
+def test_a_fax_with_fewer_rows_than_it_claims_is_damaged(cli):
+    coded("in.tif", "group4")
+    with tifffile.TiffFile("in.tif", mode="r+") as file:
+        for code in (257, 278):
+            file.pages[0].tags[code].overwrite(90)
+    assert "damaged" in cli("stretch in.tif", status=1).err
+
+
+@pytest.mark.parametrize("width", range(1, 17))
+def test_a_fax_of_any_width_and_last_byte_is_whole(cli, width):
+    for byte in (0xA5, 0x5A, 0):
+        pixels = np.unpackbits(np.full((3, 2), byte, np.uint8), axis=1, count=width).astype(bool)
+        cli(f"{IDENTITY} -f -o out.png", save("in.tif", pixels, compression="group4"))
+        np.testing.assert_array_equal(load("out.png"), pixels)
 
 
 @pytest.mark.parametrize("compression", CODECS)

@@ -1,6 +1,7 @@
 """Finds the bytes of a TIFF file that no directory, tag or segment explains, and that a result would so lack."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -43,10 +44,11 @@ def note_unexplained(content: Content, has_leaders: bool, document: Document) ->
                 tags = reader.directory(offset)
                 extents += _segments(tags, reader.layout, frame)
                 waiting += _places(tags, reader.layout, t.SUB_DIRECTORIES)
-    gaps = _gaps(content, extents)
+    is_harmless = _Leftovers(content, sorted(seen)).include
+    gaps = [gap for gap in _gaps(extents, len(content)) if not is_harmless(*gap)]
     if gaps:
         _read_stale_directories(reader, gaps)
-        gaps = _gaps(content, extents)
+        gaps = [gap for gap in _gaps(extents, len(content)) if not is_harmless(*gap)]
     if gaps:
         size, what = sum(size for _, size in gaps), vendors.name_of_blocks(content)
         where = "at its end" if gaps[0][0] + gaps[0][1] == len(content) else "between its parts"
@@ -76,27 +78,48 @@ def _segments(tags: Directory, layout: Layout, frame: int) -> Iterator[Extent]:
             yield from ((offset, _LONGEST_JPEG_TABLE) for offset in _places(tags, layout, code))
 
 
-def _gaps(content: Content, extents: list[Extent]) -> list[Extent]:
-    """Those that hold something."""
+def _gaps(extents: list[Extent], end: int) -> Iterator[Extent]:
     # As floats, which hold any real offset exactly and any damaged one without overflow.
-    starts, sizes = np.minimum(np.array([*extents, (len(content), 1)], np.float64), len(content)).astype(np.int64).T
+    starts, sizes = np.minimum(np.array([*extents, (end, 1)], np.float64), end).astype(np.int64).T
     order = np.flatnonzero(sizes)
     order = order[np.argsort(starts[order])]
     reached, following = np.maximum.accumulate((starts + sizes)[order])[:-1], starts[order][1:]
     wide = following - reached > _ALIGNMENT_BYTES
-    found = zip(reached[wide].tolist(), (following - reached)[wide].tolist(), strict=True)
-    return [gap for gap in found if not _is_padding(content, *gap)]
+    return zip(reached[wide].tolist(), (following - reached)[wide].tolist(), strict=True)
 
 
-def _is_padding(content: Content, start: int, size: int) -> bool:
-    if size > _PIECE_BYTES:
-        pieces = (content[at : min(at + _PIECE_BYTES, start + size)] for at in range(start, start + size, _PIECE_BYTES))
-        return not any(piece.strip(b"\0") for piece in pieces)
-    data = content[start : start + size]
-    if not data.strip(b"\0\xff \r\n"):
-        return True
-    leftover = _LEFTOVER.match(data, len(data) - len(data.lstrip(b"\0")))
-    return leftover is not None and not data[leftover.end() :].strip(b"\0")
+class _Leftovers:
+    """Padding, and what common writers are known to leave lying about."""
+
+    def __init__(self, content: Content, directories: list[int]) -> None:
+        self._content, self._directories = content, directories
+        self._copies: set[bytes] = set()
+
+    def include(self, start: int, size: int) -> bool:
+        content, end = self._content, start + size
+        if size > _SEARCHED_BYTES:
+            return not any(
+                content[at : min(at + _PIECE_BYTES, end)].strip(b"\0") for at in range(start, end, _PIECE_BYTES)
+            )
+        data = content[start:end].lstrip(b"\0")
+        if not data.strip(b"\0\xff \r\n") or data in self._copies:
+            return True
+        if (leftover := _LEFTOVER.match(data)) and not data[leftover.end() :].strip(b"\0"):
+            return True
+        return self._repeats_values(start, data)
+
+    def _repeats_values(self, start: int, data: bytes) -> bool:
+        """tifffile follows each directory of a stack with copies of values that it shares with an earlier one."""
+        reader, rest = ifd.Reader(self._content), data
+        if earlier := bisect(self._directories, start):
+            offset = self._directories[earlier - 1]
+            with suppress(HistError):
+                for tag in reader.directory(offset, depth=0).values():
+                    if tag.offset < offset:
+                        rest = rest.removeprefix(tag.data.strip(b"\0")).lstrip(b"\0")
+        if not rest:
+            self._copies.add(data)
+        return not rest
 
 
 def _read_stale_directories(reader: ifd.Reader, gaps: list[Extent]) -> None:

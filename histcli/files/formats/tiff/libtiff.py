@@ -7,11 +7,11 @@ decode, and lets its errors go to standard error.
 import ctypes
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_int64, c_size_t, c_ssize_t, c_uint32, c_uint64, c_void_p
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def decode(file: bytes, sizes: list[int], is_tiled: bool, ycbcr_as_rgb: bool, *,
             for number, size in enumerate(sizes):
                 said.clear()
                 segments.append(segment := np.zeros(size, np.uint8))
-                has_failed = read(handle, number, segment.ctypes.data, size) != size
+                has_failed = not _fill(segment, partial(read, handle, number))
                 damage = next(filter(_DAMAGE.search, said), None)
                 if damage or (has_failed and must):
                     cause = damage or (said or ["it ends early"])[-1]
@@ -95,6 +95,17 @@ def decode(file: bytes, sizes: list[int], is_tiled: bool, ycbcr_as_rgb: bool, *,
     # On the main thread, a Ctrl-C that came during a call from C would be printed and then ignored.
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(work).result()
+
+
+def _fill(segment: Array, read: Callable[[int, int], int]) -> bool:
+    """Whether all of it was decoded. At an early end mark, a Group 4 fax leaves its other rows without a word."""
+    for mark in (0xA5, 0x5A):  # the picture itself can end in one of them, but not in both
+        segment[-1] = mark
+        if read(segment.ctypes.data, len(segment)) != len(segment):
+            return False
+        if segment[-1] != mark:
+            return True
+    return False
 
 
 @contextmanager
