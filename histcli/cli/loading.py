@@ -13,6 +13,7 @@ from histcli.core.picture import Picture
 from histcli.core.raster import Raster
 from histcli.core.targets import Reference, Shape
 from histcli.core.validity import mask_of
+from histcli.display import streams
 from histcli.errors import HistError, UsageError, describe
 from histcli.files import reading
 from histcli.files.content import Content
@@ -74,7 +75,10 @@ def method(step: Step) -> tuple[Method, ChannelOptions]:
     if (path := values.get("histogram")) is not None:
         from histcli.files import histogram_file
 
-        values["histogram"] = _load("histogram", path, histogram_file.read)
+        doubts: list[str] = []
+        values["histogram"] = _load("histogram", path, partial(histogram_file.read, doubts=doubts))
+        for doubt in doubts:
+            streams.message("note", f"--histogram {path}: {doubt}")
     if (shape := values.get("shape")) is not None:
         values["shape"] = Shape.parse(shape)
     if (path := values.get("map")) is not None:

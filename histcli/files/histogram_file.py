@@ -4,16 +4,27 @@ import csv
 import json
 import math
 import re
+from itertools import pairwise
 
 from histcli.core.channel_options import MAX_LEVELS
 from histcli.core.targets import Weights
 from histcli.errors import HistError
-from histcli.files import text
+from histcli.files import text, typed_list
+from histcli.files.typed_list import Row
 
-Row = tuple[int, list[str]]
-"""A line number, and that line's cells."""
+# Ample for a weight at each of the 65,536 levels, and read in a moment.
+_MOST_MEGABYTES, _MOST_WEIGHTS = 8, 100_000
+_MOST_LINES, _MOST_SEPARATORS = 3 * _MOST_WEIGHTS, 10 * _MOST_WEIGHTS
 
-_NUMBER = re.compile(r"[-+]?(?:[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?\s*%?|nan|inf(?:inity)?)", re.IGNORECASE)
+_FRACTION = re.compile(r"([-+]?\d++) ?/ ?(\d++)")
+_NUMBER = re.compile(r"[-+]?(?:[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?\s*%?|\d++ ?/ ?\d++|nan|inf(?:inity)?)", re.IGNORECASE)
+# What a spreadsheet writes for a formula that failed, in any language. It is not a comment.
+_FAILED_FORMULA = r"#(?:N[AV]|\w/\w|DIV/0!?|[¡¿]?[^\W\da-z]{3,16}[!?]|GETTING_DATA)(?![\w/])|Err:\d+"
+# A cell that stands where a number was meant: a slip of the keys, or a mark for a missing value.
+_SPOILT_NUMBER = re.compile(
+    rf"{_FAILED_FORMULA}|[-+–—?.,\dOol]+|[-+~<>=$€£]?\.?\d[\d.,]*+\S{{0,2}}\d*|(?i:n/?a|null|none|missing|error)"
+)
+_CUMULATIVE = re.compile(r"cumul|kumul|acumul|\bcum(?![a-z])|cumsum|cdf|running[ _](?:sum|total)", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _LEVEL_HEADINGS = re.compile(r"(gr[ae]y.?)?(levels?|bins?|index|intensity|values?|r_?k?|z_?k?)", re.IGNORECASE)
 _WEIGHT_HEADINGS = re.compile(
@@ -24,25 +35,79 @@ _PLAIN_FORMS = str.maketrans(
 )
 
 
-def read(path: str) -> Weights:
-    return parse(text.read(path))
+def read(path: str, doubts: list[str] | None = None) -> Weights:
+    return parse(text.read(path, _MOST_MEGABYTES), doubts)
 
 
-def parse(content: str) -> Weights:
+def parse(content: str, doubts: list[str] | None = None) -> Weights:
+    """`doubts` is told of a reading that is likely, but not sure."""
+    doubts = [] if doubts is None else doubts
     content = content.translate(_PLAIN_FORMS)
     if "\0" in content:
         raise HistError("not a text file; for an image use --reference, and save a spreadsheet as CSV")
-    if re.match(r"\s*(\[\s*([-\d\[\]\"{NI]|null)|\{)", content):
-        return _from_rows(_json_rows(content), [], "item")
-    rows = _named_columns(_text_rows(text.lines(content)))
+    lines = text.lines(content)
+    if len(lines) > _MOST_LINES or sum(map(content.count, ",;\t|")) > _MOST_SEPARATORS:
+        raise HistError(
+            f"it has more than {_MOST_LINES:,} lines or {_MOST_SEPARATORS:,} cells, the limit for a histogram"
+        )
+    if (listed := _listed_rows(content)) is not None:
+        return _from_rows(*listed, doubts)
+    rows = _named_columns(_text_rows(lines))
     start = next((at for at, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
         raise HistError("it holds no row of numbers")
-    heading, rows = rows[start - 1][1] if start else [], rows[start:]
+    _refuse_spoilt_rows(rows[:start], len(rows[start][1]))
+    heading, rows = rows[start - 1][1] if start else _commented_heading(lines[: rows[0][0] - 1]), rows[start:]
     rows = [row for row in rows if not re.fullmatch(r"(grand )?total:?|sum:?", row[1][0], re.IGNORECASE)]
     if len(rows) <= 2 and all(len(cells) > 3 and not _NUMBER.fullmatch(cells[0]) for _, cells in rows):
-        rows = [(line, cells[1:]) for line, cells in rows]  # rows that start with their label
-    return _from_rows(rows, heading, "line")
+        for line, cells in rows:  # rows that start with their label
+            if (not cells[0] and len(rows) == 1) or _SPOILT_NUMBER.fullmatch(cells[0]):
+                raise HistError(f"line {line}: {cells[0][:30]!r} is not a number")
+        heading, rows = rows[-1][1][:1] if rows else [], [(line, cells[1:]) for line, cells in rows]
+    return _from_rows(rows, heading, "line", doubts)
+
+
+def _listed_rows(content: str) -> tuple[list[Row], list[str], str] | None:
+    """For a list in brackets, in JSON or as it is typed: its rows, its heading, and what the rows are numbered by."""
+    if re.match(r"\s*+(\[\s*+([-\d\[\]\"{NI]|null)|\{)", content):
+        try:
+            return _json_rows(json.loads(content)), [], "item"
+        except HistError:
+            raise
+        except (ValueError, RecursionError) as error:
+            if typed_list.parse(content, _MOST_WEIGHTS) is None:
+                raise HistError(f"not valid JSON ({error})") from None
+    typed = typed_list.parse(content, _MOST_WEIGHTS)
+    return None if typed is None else (typed.rows, [typed.name], "line")
+
+
+def _refuse_spoilt_rows(above: list[Row], width: int) -> None:
+    """The rows above the numbers are titles and headings, unless they are numbers gone wrong."""
+    spoilt = None
+    for at, (line, cells) in reversed(list(enumerate(above))):
+        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        is_under_heading = at > 0 and _is_heading(above[at - 1][1]) and len(above[at - 1][1]) == len(cells)
+        if _is_heading(cells) or not (
+            all(_SPOILT_NUMBER.fullmatch(cell) for cell in wrong)
+            or (len(cells) == width and len(wrong) < width)
+            or (is_under_heading and not any(cell.startswith(("(", "[")) for cell in cells))  # or it holds the units
+        ):
+            break
+        spoilt = line, wrong[0]
+    if spoilt:
+        raise HistError(f"line {spoilt[0]}: {spoilt[1][:30]!r} is not a number; mend it, or put # before a title")
+
+
+def _is_heading(cells: list[str]) -> bool:
+    if len(cells) == 2 and _LEVEL_HEADINGS.fullmatch(cells[0]):  # pandas calls a nameless column 0
+        return True
+    return bool(_WEIGHT_HEADINGS.fullmatch(cells[-1]) or _CUMULATIVE.search(cells[-1]))
+
+
+def _commented_heading(comments: list[str]) -> list[str]:
+    """As NumPy's savetxt writes one. It matters only if it says that the weights are cumulative."""
+    words = re.findall(r"\w+", next((line for line in reversed(comments) if line.strip()), ""))
+    return [" ".join(words)] if len(words) <= 3 else []
 
 
 def _named_columns(rows: list[Row]) -> list[Row]:
@@ -52,6 +117,7 @@ def _named_columns(rows: list[Row]) -> list[Row]:
             [column for column, cell in enumerate(cells) if names.fullmatch(cell)]
             for names in (_LEVEL_HEADINGS, _WEIGHT_HEADINGS)
         )
+        weights = weights or [column for column, cell in enumerate(cells) if _CUMULATIVE.search(cell)]
         if not weights and levels == [1] and len(cells) == 2 and not cells[1].lower().startswith("value"):
             weights = [0]  # beside the levels, they need no name that we know
         if levels and weights and all(len(below) <= len(cells) for _, below in rows[at:]):
@@ -69,26 +135,32 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
-def _json_rows(content: str) -> list[Row]:
-    try:
-        items = json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise HistError(f"not valid JSON ({error})") from None
+def _json_rows(items: object) -> list[Row]:
     if isinstance(items, dict):  # what `hist --json` prints
         channels = items.get("channels")
         main = (channels.get("gray") or channels.get("intensity")) if isinstance(channels, dict) else items
         items = main.get("counts") if isinstance(main, dict) else None
     if not isinstance(items, list) or not items:
         raise HistError("JSON must be a list of weights, or of [level, weight] pairs")
+    _limit(len(items))
     return [
         (at, [str(cell) for cell in (item if isinstance(item, list) else [item])]) for at, item in enumerate(items, 1)
     ]
 
 
+def _limit(count: int) -> None:
+    if count > _MOST_WEIGHTS:
+        raise HistError(f"it has more than {_MOST_WEIGHTS:,} rows or weights, the limit for a histogram")
+
+
+def _without_comments(lines: list[str]) -> list[tuple[int, str]]:
+    comment = re.compile(rf"\s*+(?!{_FAILED_FORMULA}|##++[,;\t|]\d)#|sep=.$")
+    return [(at, line) for at, line in enumerate(lines, 1) if line.strip(' \t,;|"') and not comment.match(line)]
+
+
 def _text_rows(lines: list[str]) -> list[Row]:
-    numbered = [
-        (at, line) for at, line in enumerate(lines, 1) if line.strip(' \t,;|"') and not re.match(r"\s*#|sep=.$", line)
-    ]
+    numbered = _without_comments(lines)
+    _limit(len(numbered))
     numeric = [line for _, line in numbered if not re.search(r"[^\W\deE]", line)] or [line for _, line in numbered]
     bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in numeric]
     delimiter = next((mark for mark in ";\t|" if any(mark in line for line in bare)), ",")
@@ -100,12 +172,14 @@ def _text_rows(lines: list[str]) -> list[Row]:
         delimiter = " "
     elif delimiter == "," and _is_one_column_of_decimal_commas([line.strip() for line in numeric]):
         delimiter = ";"
-    rows = []
+    rows, count = [], 0
     for at, line in numbered:
         try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise HistError(f"line {at}: {error}") from None
+        _limit(max(len(cells), (count := count + len(cells)) * _MOST_WEIGHTS // _MOST_SEPARATORS))
+        cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         rows.append((at, [cell.rstrip(",") for cell in cells if cell] if delimiter == " " else cells))
@@ -129,15 +203,47 @@ def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:
     return set(wholes) == {"0"} or (len(set(wholes)) < 0.7 * len(wholes) and any("," in line for line in lines))
 
 
-def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
-    """Works out which cells are levels and which are weights."""
+def _from_rows(rows: list[Row], heading: list[str], unit: str, doubts: list[str]) -> Weights:
+    if not rows:
+        raise HistError("it holds no row of numbers")
+    cells, weights, levels = _columns(rows, heading, unit)
+    if heading and _CUMULATIVE.search(heading[-1]):
+        weights = _differences(cells, weights, levels, unit)
+    elif len(weights) > 3 and weights == sorted(weights) and weights[-1] == 1 and any(0 < each < 1 for each in weights):
+        doubts.append("its weights rise to 1 like a CDF, but were taken as counts; if it is one, head the column cdf")
+    if levels is None:
+        return Weights.of(weights)
+    if sorted(levels) == list(range(len(levels))) and len(levels) > 1:
+        return Weights.of([weight for _, weight in sorted(zip(levels, weights, strict=True))])
+    return Weights.of(weights, levels)
+
+
+def _differences(cells: list[tuple[int, str]], sums: list[float], levels: list[int] | None, unit: str) -> list[float]:
+    """The weights whose running sums, in the order of the levels, these are."""
+    order, weights = sorted(range(len(sums)), key=levels.__getitem__ if levels else int), list(sums)
+    for below, at in pairwise(order):
+        weights[at] = sums[at] - sums[below]
+        if weights[at] < 0:
+            line, cell = cells[at]
+            raise HistError(
+                f"{unit} {line}: the heading says cumulative, but {cell[:30]} is less than the value before"
+            )
+    return weights
+
+
+def _columns(
+    rows: list[Row], heading: list[str], unit: str
+) -> tuple[list[tuple[int, str]], list[float], list[int] | None]:
+    """Works out which cells are weights. Gives them, their values, and their levels if those are listed."""
     width = len(rows[0][1])
+    _limit(width)
     counts_up = rows[0][1] == [str(level) for level in range(width)]
     if len(rows) == 2 and width > 2 and counts_up and len(rows[1][1]) == width:
         rows = rows[1:]  # a row of levels over a row of weights
     named_pair = len(heading) == 2 and bool(_LEVEL_HEADINGS.fullmatch(heading[0]))
     if len(rows) == 1 and not (width == 2 and named_pair):
-        return Weights.of(_weights([(rows[0][0], cell) for cell in rows[0][1]], unit))
+        chosen = [(rows[0][0], cell) for cell in rows[0][1]]
+        return chosen, _weights(chosen, unit), None
     for line, cells in rows:
         if len(cells) != width or not 1 <= width <= 2:
             found = f"{len(cells)} value{'s' * (len(cells) != 1)}"
@@ -145,20 +251,19 @@ def _from_rows(rows: list[Row], heading: list[str], unit: str) -> Weights:
                 f"{unit} {line} has {found} ({' '.join(cells)[:30]!r}); "
                 "give one row or column of weights, or level,weight pairs"
             )
-    weights = _weights([(line, cells[-1]) for line, cells in rows], unit)
+    chosen = [(line, cells[-1]) for line, cells in rows]
+    weights = _weights(chosen, unit)
     if width == 1:
         if heading and _LEVEL_HEADINGS.match(heading[0]) and weights == list(range(len(weights))):
             raise HistError("it has a column of levels, and none of weights")
-        return Weights.of(weights)
+        return chosen, weights, None
     by_level: dict[int, float] = {}
     for (line, cells), weight in zip(rows, weights, strict=True):
         level = _level(cells[0], f"{unit} {line}")
         if level in by_level:
             raise HistError(f"{unit} {line}: level {level} is listed twice; if the commas are decimal, use points")
         by_level[level] = weight
-    if sorted(by_level) == list(range(len(by_level))) and len(by_level) > 1:
-        return Weights.of([by_level[level] for level in range(len(by_level))])
-    return Weights.of(weights, list(by_level))
+    return chosen, weights, list(by_level)
 
 
 def _level(cell: str, place: str) -> int:
@@ -180,8 +285,11 @@ def _weights(cells: list[tuple[int, str]], unit: str) -> list[float]:
         if grouped := _GROUPED.fullmatch(digits):
             digits = digits if grouped[1] == decimal else digits.replace(grouped[1], "")
         try:
-            weight = float(digits.replace(decimal, ".")) / (100 if cell.endswith("%") else 1)
-        except ValueError:
+            if fraction := _FRACTION.fullmatch(cell):
+                weight = float(fraction[1]) / float(fraction[2])
+            else:
+                weight = float(digits.replace(decimal, ".")) / (100 if cell.endswith("%") else 1)
+        except (ValueError, ZeroDivisionError):
             raise HistError(f"{unit} {line}: {cell[:30]!r} is not a number") from None
         if not math.isfinite(weight) or weight < 0:
             raise HistError(

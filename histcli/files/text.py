@@ -13,7 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LARGEST = 1 << 26
 
 
 def _declared_encoding(data: bytes) -> str | None:
@@ -29,12 +28,14 @@ def _declared_encoding(data: bytes) -> str | None:
     return None
 
 
-def read(path: str) -> str:
+def read(path: str, most_megabytes: int = 64) -> str:
     """For files of numbers, where a stray byte of some code page can only be in a title."""
     with open(path, "rb") as file:
-        data = file.read(_LARGEST + 1)
-    if len(data) > _LARGEST:
-        raise HistError("the file is far too large to be one of these")
+        data = file.read((most_megabytes << 20) + 1)
+    if len(data) > most_megabytes << 20:
+        raise HistError(
+            f"it is larger than {most_megabytes} MB, the limit for such a file; check that it is the right one"
+        )
     return decode(data)
 
 
@@ -43,7 +44,8 @@ def decode(data: bytes) -> str:
 
 
 def lines(text: str) -> list[str]:
-    return re.split(r"\r*\n|\r", text)
+    # A run of returns is tried only from its start, or a long one would take quadratic time.
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n").split("\n")
 
 
 def file_list(data: bytes) -> list[str]:

@@ -44,6 +44,29 @@ def shares(weights):
         "level,0,1,2,3\ncount,0,5,10,25",
         "sep=;\n0;0\n1;5\n2;10\n3;25",
         '0,0\n1,"500,000"\n2,"1,000,000"\n3,"2,500,000"',
+        "0 1/8 2/8 5/8",
+        "level,p\n0,0\n1,1/8\n2,1 / 4\n3,5/8",
+        "[0 .125 .25 .625]",
+        "[0, .125, 1/4,\n 5/8]\n",
+        "p = [0; 5; 10; 25];",
+        "[0.    0.125 0.25\n 0.625]",
+        "array([ 0,  5, 10, 25], dtype=int32)",
+        "p <- c(0, 5, 10, 25)",
+        "{0, 5, 10, 25}",
+        "[[ 1  5]\n [ 2 10]\n [ 3 25]]",
+        "[1 5; 2 10; 3 25]",
+        "[(1, 5), (2, 10), (3, 25)]",
+        "level,cumulative_count\n0,0\n1,5\n2,15\n3,40",
+        "CDF,level\n1,3\n0.125,1\n0.375,2",
+        "level,cdf,remark\n1,5,a\n2,15,b\n3,40,c",
+        "Cum. %\n0%\n12.5%\n37.5%\n100%",
+        "level,0,1,2,3\ncdf,0,5,15,40",
+        "# level cdf\n0 0\n1 5\n2 15\n3 40",
+        "cdf = [0 .125 .375 1]",
+        "Cumulative study\nlevel,count\n1,5\n2,10\n3,25",
+        "#NOTE: measured\nSample,7\nlevel,count\n(gray),(px)\n1,5\n2,10\n3,25",
+        "V1\n0\n5\n10\n25",
+        "level,0\n1,5\n2,10\n3,25",
         "# savetxt\n0.0e+00 0.0e+00\n1.0e+00 5.0e+00\n2.0e+00 1.0e+01\n3.0e+00 2.5e+01",
     ],
 )
@@ -69,6 +92,27 @@ def test_histogram_files_as_people_save_them(tmp_path, content, newline):
         ("level\tcount\n0\t\n1\t\n2\t", "none of weights"),
         ("[null, 2]", "item 1: 'None' is not a number"),
         ("[1, 2", "not valid JSON"),
+        ("level,count\nO,7\n1,10\n2,8", "line 2: 'O' is not a number"),
+        ("O,7\nl,10\n2,8\n3,1", "line 1: 'O' is not a number"),
+        ("0;many\n1;10\n2;8", "line 1: 'many' is not a number"),
+        ("79O\n10\n8", "line 1: '79O' is not a number"),
+        ("count\nseven\n10\n8", "line 2: 'seven' is not a number"),
+        ("O,7,10,8,3", "line 1: 'O' is not a number"),
+        ("#N/A\n10\n8", "line 1: '#N/A' is not a number"),
+        ("NA\n10\n8", "line 1: 'NA' is not a number"),
+        ("#N/A,10,8,3,1", "line 1: '#N/A' is not a number"),
+        ("7\n#DIV/0!\n8", "line 2: '#DIV/0!' is not a number"),
+        ("0,7\n#REF!,10\n2,8", "line 2: the level '#REF!'"),
+        ("0;#WERT!\n1;10\n2;8", "line 1: '#WERT!' is not a number"),
+        ("1/0\n1/2", "line 1: '1/0' is not a number"),
+        ("[1 2 ... 9]", "line 1: '...' is not a number"),
+        ("[0,15 0,2]", "use decimal points"),
+        ("level,cdf\n0,0.5\n1,0.4\n2,1", "line 3: the heading says cumulative, but 0.4"),
+        pytest.param("1\n" * 5_000_000, "larger than 8 MB", id="bytes"),
+        pytest.param("\r" * 200_000, "no row of numbers", id="returns"),
+        pytest.param("\n" * 400_000, "300,000 lines", id="lines"),
+        pytest.param("1\n" * 100_001, "100,000 rows or weights", id="rows"),
+        pytest.param("1 " * 100_001, "100,000 rows or weights", id="cells"),
         ("", "no row of numbers"),
     ],
 )
@@ -77,15 +121,24 @@ def test_a_wrong_or_ambiguous_histogram_file_is_named(cli, content, message):
     assert message in cli("match --histogram h.csv", save("in.png"), status=2).err
 
 
-@pytest.mark.parametrize("form", ["--csv", "--csv --normalized", "--json"])
+@pytest.mark.parametrize(
+    "form", ["--csv", "--csv --normalized", "--csv --cumulative", "--csv --cumulative --normalized", "--json"]
+)
 def test_what_hist_prints_is_a_target(cli, form):
     Path("target").write_text(cli(f"hist {form}", save("in.png")).out)
     cli("match in.png --histogram target -o out.png")
     np.testing.assert_array_equal(load("out.png"), noise())
 
 
+def test_weights_that_look_like_a_cdf_get_a_note(cli):
+    Path("h.csv").write_text("0.1 0.4 0.8 1")
+    assert "like a CDF, but were taken as counts" in cli("match --histogram h.csv -q", save("in.png")).err
+    Path("h.csv").write_text("0.1 0.2 0.3 0.4")
+    assert cli("match --histogram h.csv -q -f in.png").err == ""
+
+
 @settings(max_examples=1500)
-@given(st.text("0123456789" * 2 + ",,,\n\n\n..;\t -+e%\"'[]{}:naif²٣", max_size=30))
+@given(st.text("0123456789" * 2 + ",,,\n\n\n..;\t -+e%\"'[]{}()/#=:naif²٣", max_size=30))
 def test_any_text_gives_usable_weights_or_an_error(content):
     with suppress(HistError):
         assert shares(histogram_file.parse(content)).sum() == pytest.approx(1)
