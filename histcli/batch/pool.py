@@ -10,17 +10,19 @@ import multiprocessing
 import os
 import signal
 import sys
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from histcli.batch import memory
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.files import atomic
+from histcli.runtime import forks
 from histcli.runtime.frozen import frozen
 from histcli.runtime.process import keep_freed_memory
 
@@ -98,12 +100,15 @@ class Pool:
 
     def _start(self) -> _Worker:
         ours, theirs = multiprocessing.Pipe()
-        forked = multiprocessing.get_start_method() == "fork"
-        inherited = [ours, *(worker.pipe for worker in self._running)] if forked else []
-        process = multiprocessing.Process(
-            target=_serve, args=(theirs, inherited, self._task, self._threads), daemon=True
-        )
-        with _stops_held():
+        context: Any = multiprocessing.get_context(method := _start_method())
+        inherited = [ours, *(worker.pipe for worker in self._running)] if method == "fork" else []
+        process = context.Process(target=_serve, args=(theirs, inherited, self._task, self._threads), daemon=True)
+        if method != "fork" and sys.platform != "win32":
+            from multiprocessing import resource_tracker
+
+            resource_tracker.ensure_running()  # started later, it would lift the hold on Ctrl-C
+        # Python warns of a fork beside any thread, even a library's idle one.
+        with _stops_held(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             process.start()
             self._running.append(_Worker(process, ours))
         theirs.close()
@@ -130,6 +135,11 @@ class Pool:
             for order in orders:
                 self._send(worker, order)
         return failed
+
+
+def _start_method() -> str:
+    """Not Python 3.14's default: a fork server starts slowly, needs a temporary folder, and leaves it behind."""
+    return multiprocessing.get_start_method(allow_none=True) or ("fork" if forks.are_safe() else "spawn")
 
 
 @contextmanager

@@ -18,9 +18,14 @@ _WAITING, _STARTED, _DONE = range(3)
 _allowed_in: set[int] = set()
 
 
+def are_safe() -> bool:
+    """Windows has no fork, and macOS's own libraries do not survive one."""
+    return sys.platform == "linux" and hasattr(os, "fork")
+
+
 def allow() -> None:
     """For a process that is ours. A program that imports us is never forked, and nor is a batch's worker."""
-    if sys.platform == "linux":
+    if are_safe():
         _allowed_in.add(os.getpid())
 
 

@@ -6,8 +6,8 @@ import sys
 from contextlib import suppress
 
 from histcli.errors import HistError
+from histcli.runtime import cgroups
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _NOT_WORTH_ASKING = 1 << 27
 
 
@@ -18,9 +18,8 @@ def available() -> int | None:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError), open("/proc/meminfo") as file:
         limits += [1024 * int(found) for found in re.findall(r"MemAvailable:\s*(\d+)", file.read())]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError), open(path) as file:
-            limits.append(int(file.read()))
+    if (in_group := cgroups.free_memory()) is not None:
+        limits.append(in_group)
     if sys.platform != "win32":
         import resource
 

@@ -29,6 +29,11 @@ def exit_quickly(status: int) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
             stream.flush()
-    if sys.gettrace() or sys.getprofile():  # coverage tools and profilers report on a normal exit
+    if _is_watched():  # coverage tools and profilers report on a normal exit
         sys.exit(status)
     os._exit(status)
+
+
+def _is_watched() -> bool:
+    monitoring = getattr(sys, "monitoring", None)  # from Python 3.12, such tools register here
+    return bool(sys.gettrace() or sys.getprofile() or (monitoring and any(map(monitoring.get_tool, range(6)))))
