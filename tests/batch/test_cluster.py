@@ -4,38 +4,59 @@ import json
 import socket
 import subprocess
 import sys
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
+from distributed import Client
 
+from histcli.batch.cluster import Cluster
+from histcli.batch.inputs import Source
+from histcli.batch.plan import Job
+from histcli.batch.tasks import Survey
+from histcli.core.channel_options import ChannelOptions
+from histcli.errors import HistError
 from tests.support import COMMAND, noise, process, save, tree, wait_for
 
 SLOW = "local --window 31 --clip-limit 3"
+MISSING = "raise ModuleNotFoundError(\"No module named 'histcli'\")"
 
 
 @pytest.fixture
-def cluster(here, tmp_path_factory):
-    """The address, and the processes: the scheduler and two workers, in a folder of their own."""
+def scheduler(here, tmp_path_factory):
+    """Its address, the processes, and a way to start a worker: with `stand_in`, that source is its histcli."""
     for seed in range(24):
         save(f"in/{seed:02}.png", noise((200, 300), seed))
     home, processes = tmp_path_factory.mktemp("cluster"), []
 
-    def dask(*arguments):
+    def dask(*arguments, stand_in=None):
+        folder = home
+        if stand_in:  # `python -m` looks in its working folder first
+            folder = tmp_path_factory.mktemp("other")
+            (folder / "histcli.py").write_text(stand_in)
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0"]
-        processes.append(subprocess.Popen(command, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
 
     try:
-        dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        dask("scheduler", "--port", "0", "--scheduler-file", str(home / "scheduler.json"), stand_in=MISSING)
         wait_for(lambda: (home / "scheduler.json").exists() and (home / "scheduler.json").read_text().endswith("}"))
         address = json.loads((home / "scheduler.json").read_text())["address"]
-        for _ in range(2):
-            dask("worker", address, "--nthreads", "1", "--no-nanny")
-        yield address, processes
+        yield address, processes, partial(dask, "worker", address, "--no-nanny", "--nthreads")
     finally:
         for each in processes:
             each.kill()
             each.wait()
+
+
+@pytest.fixture
+def cluster(scheduler):
+    """The address, and the processes: the scheduler and two workers."""
+    address, processes, start_worker = scheduler
+    for _ in range(2):
+        start_worker("1")
+    return address, processes
 
 
 def killing(victim, command):
@@ -68,6 +89,56 @@ def test_a_scheduler_that_dies_is_an_error_and_a_rerun_finishes(cluster):
     assert b"the scheduler stopped answering" in error
     process(f"{SLOW} in -o out --skip-existing")
     assert [name for name in sorted(tree("out")) if not name.startswith(".")] == sorted(tree("in"))
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "words"), [(MISSING, b"cannot import histcli"), ("__version__ = '0.0.3'", b"has histcli 0.0.3")]
+)
+def test_an_unfit_worker_is_named_before_any_work_and_lives_on(scheduler, stand_in, words):
+    address, _, start_worker = scheduler
+    start_worker("1")
+    start_worker("1", stand_in=stand_in)
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+        for more in ("", "--dry-run"):
+            assert words in process(f"clahe in -o out --cluster {address} {more}", status=2).stderr
+        assert list(client.run(abs, -1).values()) == [1, 1]
+    assert not Path("out").exists()
+
+
+def test_an_unfit_worker_that_joins_later_stops_the_run_and_lives_on(scheduler):
+    address, _, start_worker = scheduler
+    start_worker("1")
+    running = Cluster(Survey(ChannelOptions(), None, None), address)
+    with closing(running), Client(address, set_as_default=False) as client:
+        start_worker("8", stand_in=MISSING)
+        client.wait_for_workers(2, timeout=60)
+        with pytest.raises(HistError, match="cannot import histcli"):
+            for ticket in range(2000):
+                if not running.offer(ticket, Job(Source("in/00.png", "00.png")), None):
+                    assert all(outcome.status == "ok" for _, outcome in running.collect(1))
+        assert list(client.run(abs, -1).values()) == [1, 1]
+
+
+def test_a_shared_cluster_is_left_as_it_was_found(scheduler):
+    address, _, start_worker = scheduler
+    start_worker("3")
+
+    def state(dask_worker):
+        import logging
+        import warnings
+
+        from PIL import Image
+
+        ignoring_all = ("ignore", None, Warning, None, 0) in warnings.filters
+        return Image.MAX_IMAGE_PIXELS, logging.root.manager.disable, ignoring_all, len(dask_worker.data)
+
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=60)
+        before = client.run(state)
+        process(f"match in -o out --reference in/00.png --cluster {address}")
+        wait_for(lambda: client.run(state) == before, 20)
+    assert len(tree("out")) == 24
 
 
 @pytest.mark.parametrize("listening", [False, True])
