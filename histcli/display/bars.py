@@ -10,6 +10,7 @@ from histcli.runtime.frozen import frozen
 # Bars count as towers when they stand this many times above all but a few of the others.
 _TOWER = 3.0
 _HEADROOM = 1.25
+_NAMED_TOWERS = 2
 
 
 @frozen
@@ -62,19 +63,29 @@ class Bars:
         }
 
     @property
-    def tower(self) -> str | None:
-        """What the tallest bar holds, if it is cut."""
-        if self.heights.max() <= 1:
-            return None
-        start = self.first + int(self.heights.argmax()) * self.levels_per_bar
-        held = self.histogram.counts[start : start + self.levels_per_bar]
-        low, high = map(self.label, self.histogram.scale.values_of(start + np.flatnonzero(held)[[0, -1]]))
-        return f"{held.sum() / self.histogram.total:.0%} at {low}" + (f" to {high}" if high != low else "")
+    def towers(self) -> list[str]:
+        """What the bars that are cut hold, the tallest first."""
+        cut = sorted(np.flatnonzero(self.heights > 1).tolist(), key=lambda bar: -self.heights[bar])
+        starts = [self.first + bar * self.levels_per_bar for bar in cut]
+        held = [self.histogram.counts[start : start + self.levels_per_bar] for start in starts]
+        found = []
+        for start, counts in zip(starts[:_NAMED_TOWERS], held, strict=False):
+            low, high = map(self.label, self.histogram.scale.values_of(start + np.flatnonzero(counts)[[0, -1]]))
+            found.append(f"{self._percent(counts.sum())} at {low}" + (f" to {high}" if high != low else ""))
+        if rest := held[_NAMED_TOWERS:]:
+            found.append(f"{self._percent(sum(map(np.sum, rest)))} in {len(rest)} more")
+        return found
+
+    def _percent(self, count: int) -> str:
+        """A bar is cut for the sake of others, so it holds neither all nor nothing."""
+        text = f"{count / self.histogram.total:.0%}"
+        return {"100%": ">99%", "0%": "<1%"}.get(text, text)
 
 
-def bars_of(histogram: Histogram, most: int, view: View, zoom: bool = True) -> Bars:
+def bars_of(histogram: Histogram, most: int, view: View, labelled: bool = True) -> Bars:
+    """Only a chart with labels can say that it is zoomed or cut, so no other is."""
     counts = histogram.counts
-    first, last = _shown_levels(counts) if zoom else (0, len(counts) - 1)
+    first, last = _shown_levels(counts) if labelled else (0, len(counts) - 1)
     # Every bar covers as many levels as the next, or the picture would show the grouping and not the data.
     per_bar = -(-(last - first + 1) // most)
     starts = np.arange(first, last + 1, per_bar)
@@ -83,7 +94,7 @@ def bars_of(histogram: Histogram, most: int, view: View, zoom: bool = True) -> B
     values = running[ends].astype(float) if view.cumulative else (running[ends] - running[starts]) / (ends - starts)
     top = float(values.max()) or 1.0
     present = np.sort(values[values > 0])
-    if not (view.log or view.cumulative) and len(present) >= 5:
+    if labelled and not (view.log or view.cumulative) and len(present) >= 5:
         usual = present[-1 - max(1, len(present) // 16)]
         top = _HEADROOM * float(present[present <= _TOWER * usual][-1]) if top > _TOWER * usual else top
     heights, middle = (np.log1p(values) / np.log1p(top), np.sqrt(1 + top) - 1) if view.log else (values / top, top / 2)

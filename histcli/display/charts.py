@@ -69,8 +69,7 @@ def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: 
     if summary.kind is None:
         return [*lines, Text("no pixel counts", "dim")]
     remarks = [Text.assemble((f"{name} ", "dim"), value) for name, value in bars.figures(summary).items()]
-    if bars.tower:
-        remarks.append(Text(f"{cut} cut: {bars.tower}", "dim"))
+    remarks += [Text(f"{cut} cut: {tower}", "dim") for tower in bars.towers]
     if bars.last - bars.first + 1 < histogram.scale.levels:
         remarks.append(Text(f"zoomed: {bars.last - bars.first + 1} of {histogram.scale.levels} levels", "dim"))
     indent = _LABELS + 1 if width >= _GOOD_WIDTH else 0
@@ -91,8 +90,8 @@ def _axis(bars: Bars, pitch: int, solid: int, floor: str, tick: str) -> tuple[st
 
 
 def sparkline(screen: Screen, title: str, histogram: Histogram, width: int) -> Text:
-    heights = bars_of(histogram, width, View(), zoom=False).heights
-    eighths = np.maximum(np.rint(np.minimum(heights, 1) * 8), heights > 0).astype(int).tolist()
+    heights = bars_of(histogram, width, View(), labelled=False).heights
+    eighths = np.maximum(np.rint(heights * 8), heights > 0).astype(int).tolist()
     blocks = _BLOCKS if screen.unicode else " _.-:=+*#"
     return Text(
         "".join(blocks[level] * (width // len(eighths)) for level in eighths).ljust(width), palette.shade(title, 0.6)

@@ -119,5 +119,8 @@ def _chart(
     summary = statistics(histogram)
     if summary.kind:
         figures = [summary.kind, *(f"{name} {value}" for name, value in list(bars.figures(summary).items())[2:])]
-        text, size = _fitted("    ".join(figures + [f"cut: {bars.tower}"] * bool(bars.tower)), 14, room)
+        cut = [f"cut: {', '.join(bars.towers)}"] * bool(bars.towers)
+        while len(figures) > 1 and _font(13).getlength("    ".join(figures + cut)) > room:
+            figures.pop()  # without the cut bars' shares, the chart would mislead
+        text, size = _fitted("    ".join(figures + cut), 14, room)
         draw.text((left, bottom + 28), text, _INK, _font(size))

@@ -35,6 +35,23 @@ def test_a_towering_bin_is_cut_and_named_so_that_the_rest_shows(cli):
     assert heights[5:].max() > 0.7 * heights[0]
 
 
+def test_every_bar_that_is_cut_is_named(cli):
+    ramp = np.tile(np.arange(256, dtype=np.uint8), (10, 1))
+    printed = cli(
+        "hist", save("in.png", np.vstack([ramp, np.zeros_like(ramp).repeat(5, 0), (ramp | 255).repeat(4, 0)]))
+    ).out
+    assert "cut: 50% at 0" in printed
+    assert "cut: 40% at 255" in printed
+
+
+@pytest.mark.parametrize("command", ["hist in", "curve in --gamma 1 -o out"])
+def test_a_sparkline_is_true_to_the_shares(cli, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    levels = np.repeat(np.arange(16, 256, 32, dtype=np.uint8), [56, 7, 7, 14, 0, 7, 21, 7])
+    save("in/backlit.png", np.tile(levels, (8, 1)))
+    assert "█▁▁▂ ▁▃▁" in cli(command).out
+
+
 def test_a_narrow_deep_band_is_zoomed_in_on(cli):
     printed = cli("hist", save("in.png", noise().astype(np.uint16) + 30000)).out
     assert "zoomed" in printed
