@@ -1,10 +1,12 @@
+import multiprocessing
+import os
 import shlex
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from histcli.cli.main import main
-from tests.support import Printed
+from tests.support import ROOT, Printed
 
 settings.register_profile(
     "seeded",
@@ -16,6 +18,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--processes", choices=["spawn", "no-fork"], help="Start processes as macOS or Windows does")
+
+
+def pytest_configure(config):
+    if kind := config.getoption("--processes"):
+        multiprocessing.set_start_method("spawn", force=True)
+        folders = [str(ROOT / "tests" / "batch" / kind), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
 
 
 @pytest.fixture

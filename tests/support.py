@@ -60,6 +60,13 @@ def patched(code):
     return [sys.executable, "-c", f"{code}\nfrom histcli.cli.main import run\nrun()"]
 
 
+def patched_everywhere(code, folder):
+    """As `patched`, and in its workers too: one that is spawned runs the script's top again."""
+    script = Path(folder, "patched.py")
+    script.write_text(f"{code}\nif __name__ == '__main__':\n    from histcli.cli.main import run\n    run()")
+    return [sys.executable, str(script)]
+
+
 def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

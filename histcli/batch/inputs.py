@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -15,6 +16,7 @@ from histcli.runtime import spool
 from histcli.runtime.frozen import frozen
 
 STREAM = "-"
+_DESCRIPTORS = ("/dev/fd/", "/proc/self/fd/", "/dev/stdin")
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +25,7 @@ class Source:
     name: str
     """Its path under an output folder."""
     content: Content | None = None
-    """The file itself, if it came from standard input."""
+    """The file itself, if it came from standard input or another of this process's descriptors."""
 
     def open(self) -> Content:
         return Content.open(self.path) if self.content is None else self.content
@@ -32,7 +34,12 @@ class Source:
 @frozen
 class InputOptions(Options):
     recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Where")
-    files_from: str | None = options.path("FILE|-", "More inputs, one a line or NUL-separated", section="Where")
+    files_from: tuple[str, ...] = options.path(
+        "FILE|-", "More inputs, one a line or NUL-separated", section="Where", repeated=True
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files_from", self.files_from or ())
 
 
 @dataclass
@@ -51,26 +58,23 @@ class Inputs:
 
 def gather(arguments: Sequence[str], given: InputOptions, output: str | None = None) -> Inputs:
     files_from, recursive = given.files_from, given.recursive
-    if [*arguments, files_from].count(STREAM) > 1:
+    if [*arguments, *files_from].count(STREAM) > 1:
         raise UsageError("standard input can be read only once")
-    if not arguments and files_from is None:
+    if not arguments and not files_from:
         raise UsageError("no input: name an image, a folder, or - for standard input")
-    inputs = Inputs(listed=files_from is not None)
-    listed = (
-        []
-        if files_from is None
-        else [os.path.join(".", name) if name == STREAM else name for name in _read_list(files_from)]
-    )
+    inputs = Inputs(listed=bool(files_from))
+    listed = [os.path.join(".", name) if name == STREAM else name for each in files_from for name in _read_list(each)]
+    spool_place = os.path.abspath(output) if output and output != STREAM else None
     for path in [*arguments, *listed]:
         if path == STREAM:
-            with spool.beside(os.path.abspath(output) if output and output != STREAM else None):
+            with spool.beside(spool_place):
                 inputs.sources.append(Source(STREAM, "stdin", Content.of_stream(_standard_input("an image"))))
         elif os.path.isdir(path):
             inputs.folders.append(path)
             seen = {identity(output)} - {identity(path)} if output else set()
             inputs.sources += _walk(path, "", recursive, seen, inputs)
         elif os.path.exists(path):
-            inputs.sources.append(Source(path, os.path.basename(path)))
+            inputs.sources.append(Source(path, os.path.basename(path), _held_content(path, spool_place)))
         else:
             could_be_output = catalog.by_extension(path) or path.endswith("/") or inputs.folders
             meant_as_output = could_be_output and len(arguments) > 1 and path == arguments[-1] and output is None
@@ -89,6 +93,14 @@ def identity(path: str) -> tuple[int, int] | None:
     except (OSError, ValueError):
         return None
     return status.st_dev, status.st_ino
+
+
+def _held_content(path: str, spool_place: str | None) -> Content | None:
+    """The shell's <(...) names a descriptor of ours, which no worker may have, and which can be read only once."""
+    if path.startswith(_DESCRIPTORS):
+        with suppress(OSError), spool.beside(spool_place):  # it will fail again, by name, when it is read
+            return Content.open(path)
+    return None
 
 
 def _standard_input(what: str) -> BinaryIO:
@@ -129,10 +141,10 @@ def _walk(
                 yield from _walk(entry.path, name, recursive, seen, inputs)
             else:
                 inputs.subfolders += 1
-        elif (
-            catalog.by_extension(name)
-            and not entry.name.startswith("._")
-            and (os.path.isfile(entry.path) or not os.path.exists(entry.path))
+        elif not entry.name.startswith("._") and (
+            catalog.is_image(entry.path)
+            if os.path.isfile(entry.path)
+            else catalog.by_extension(name) and not os.path.exists(entry.path)  # a broken link fails by name
         ):
             yield Source(entry.path, name)
         else:

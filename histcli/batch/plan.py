@@ -6,11 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from histcli.batch import disks
 from histcli.batch.inputs import STREAM, Inputs, Source, identity
 from histcli.core import checks, options
 from histcli.core.options import Options
 from histcli.errors import HistError, UsageError
 from histcli.files import catalog
+from histcli.files.format import Format
 from histcli.runtime.frozen import frozen
 
 
@@ -26,7 +28,9 @@ class OutputOptions(Options):
     in_place: bool = options.flag("Replace the inputs", section="Where")
     force: bool = force_option()
     skip_existing: bool = options.flag("Leave inputs whose output exists", section="Where")
-    dry_run: bool = options.flag("Show the plan and write nothing", flags="-n --dry-run", section="Where")
+    dry_run: bool = options.flag(
+        "Check the plan and the files, and write nothing", flags="-n --dry-run", section="Where"
+    )
     format: str | None = options.text(
         "EXT", "png, jpg, tif, webp... (default: as the input)", choices=catalog.USUAL_EXTENSIONS, section="Encoding"
     )
@@ -60,7 +64,7 @@ def plan(
     """`suffix` marks a result that is written beside its input."""
     into_folder = _output_is_folder(inputs, where)
     jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
-    guard = Guard([source.path for source in inputs.sources if source.content is None], also_read)
+    guard = Guard([source.path for source in inputs.sources if source.path != STREAM], also_read)
     for path in also_written:
         guard.claim_new(path, "--save-map", where.force or where.skip_existing)
     planned = []
@@ -81,7 +85,8 @@ class Guard:
 
     def __init__(self, inputs: Iterable[str], also_read: Iterable[str] = ()) -> None:
         self._inputs, self._also_read = set(map(identity, inputs)), set(map(identity, also_read))
-        self._claimed: dict[str, str] = {}
+        self._claimed: dict[str, tuple[tuple[str, str], ...]] = {}
+        """By folded path: each spelling of it, and its claimant."""
         self._folders: dict[str, str] = {}
 
     def claim(self, path: str, claimant: str, may_be_input: bool = False) -> bool:
@@ -90,9 +95,16 @@ class Guard:
         if folder not in self._folders:
             self._folders[folder] = _checked_folder(folder)
         real = os.path.realpath(path) if os.path.islink(path) else os.path.join(self._folders[folder], name)
-        if real in self._claimed:
-            raise UsageError(f"{self._claimed[real]} and {claimant} would both be written to {path}; run them apart")
-        self._claimed[real] = claimant
+        rivals = self._claimed.get(key := disks.folded(real), ())
+        for spelling, rival in rivals:
+            if spelling == real:
+                raise UsageError(f"{rival} and {claimant} would both be written to {path}; run them apart")
+            if disks.are_one_name(spelling, real):
+                raise UsageError(
+                    f"{rival} and {claimant} would both be written to {path}, since that disk ignores how a name's "
+                    "case or accents are spelled; rename one, or write them to different folders"
+                )
+        self._claimed[key] = (*rivals, (real, claimant))
         existing = identity(path)
         if existing is None:
             return False
@@ -114,9 +126,7 @@ class Guard:
 
 
 def _checked_folder(folder: str) -> str:
-    existing = os.path.abspath(folder)
-    while not os.path.exists(existing):
-        existing = os.path.dirname(existing)
+    existing = disks.nearest_existing(folder)
     if not os.path.isdir(existing):
         raise UsageError(f"cannot write into {folder}: {existing} is not a folder")
     return os.path.realpath(folder)
@@ -143,11 +153,11 @@ def _output_is_folder(inputs: Inputs, where: OutputOptions) -> bool:
 
 def _job(source: Source, where: OutputOptions, suffix: str, into_folder: bool) -> Job:
     if where.in_place:
-        if source.content is not None:
+        if source.path == STREAM:
             raise UsageError("--in-place needs a file, not standard input")
         return Job(source, source.path, where.extension)
-    if where.output == STREAM or (where.output is None and source.content is not None):
-        return Job(source, STREAM, where.extension)
+    if where.output == STREAM or (where.output is None and source.path == STREAM):
+        return Job(source, STREAM, where.extension or _extension_for_pages(source))
     if where.output is not None and not into_folder:
         extension = catalog.extension_of(where.output)
         named = catalog.for_writing(extension, f"-o {where.output}")
@@ -158,17 +168,31 @@ def _job(source: Source, where: OutputOptions, suffix: str, into_folder: bool) -
     stem, extension = os.path.splitext(name)
     known = catalog.by_extension(name)
     if known is None:
-        stem, extension = name, _extension_by_content(source)
+        stem, known = name, _format_by_content(source)
+        extension = known.extensions[0]
+    if known.writer:
+        extension = known.renamed.get(extension.lower(), extension)
     else:
-        extension = known.renamed.get(extension.lower(), extension) if known.writer else catalog.DEFAULT.extensions[0]
+        extension = where.extension or _extension_for_pages(source) or catalog.DEFAULT.extensions[0]
     if where.extension and where.extension != extension.lower():
         extension = where.extension
     return Job(source, stem + (f"_{suffix}" if where.output is None else "") + extension, where.extension)
 
 
-def _extension_by_content(source: Source) -> str:
-    found = catalog.DEFAULT
+def _format_by_content(source: Source) -> Format:
     if source.content is not None or os.path.isfile(source.path):
         with suppress(OSError, HistError):  # reading it will fail, and say why
-            found = catalog.by_content(source.open())
-    return (found if found.writer else catalog.DEFAULT).extensions[0]
+            return catalog.by_content(source.open())
+    return catalog.DEFAULT
+
+
+def _extension_for_pages(source: Source) -> str | None:
+    """For a file of several pages whose own format cannot be written."""
+    if not _format_by_content(source).writer:
+        from histcli.files import reading
+
+        reading.quiet_codecs()
+        with suppress(OSError, HistError):
+            if reading.read_header(source.open()).pages > 1:
+                return catalog.DEFAULT_FOR_PAGES.extensions[0]
+    return None

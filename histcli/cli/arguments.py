@@ -114,8 +114,8 @@ class Enhancing:
         )
 
 
-def _kinds(flag: str, text: str) -> tuple[str, ...]:
-    return tuple(checks.choice(flag, kind.strip().lower(), KINDS) for kind in text.split(","))
+def _kinds(flag: str, texts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(checks.choice(flag, kind.strip().lower(), KINDS) for text in texts for kind in text.split(","))
 
 
 @frozen
@@ -131,6 +131,7 @@ class HistOptions(Options):
         f"Exit with 3 if an image is any of: {', '.join(KINDS)}",
         check=_kinds,
         choices=KINDS,
+        repeated=True,
         section="Show",
     )
     force: bool = force_option()

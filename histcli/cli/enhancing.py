@@ -4,12 +4,12 @@ import os
 import sys
 from dataclasses import replace
 
-from histcli.batch import inputs, plan
+from histcli.batch import disks, inputs, plan
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.batch.tasks import Count, Enhance
-from histcli.cli import loading, running
+from histcli.cli import loading, redirection, resuming, running
 from histcli.cli.arguments import Enhancing, LutOptions
 from histcli.core.method import Method
 from histcli.core.transforms import LutSet
@@ -17,6 +17,7 @@ from histcli.display import streams
 from histcli.display.report import Report
 from histcli.errors import HistError, UsageError
 from histcli.methods import Apply
+from histcli.runtime import parallel
 
 
 def enhance(asked: Enhancing) -> int:
@@ -24,8 +25,10 @@ def enhance(asked: Enhancing) -> int:
     found = inputs.gather(asked.inputs, asked.finding, output.output)
     method, options = loading.method(asked.step)
     _check_lut_options(method, lut, len(found.sources))
-    also_read = [*asked.step.files, *filter(None, [asked.finding.files_from])]
-    jobs = plan.plan(found, output, method.NAME, also_read, [lut.save_map] if lut.save_map else [])
+    also_read = [*asked.step.files, *asked.finding.files_from]
+    # What is only explained replaces nothing, so an output that exists is no obstacle.
+    where = replace(output, force=True) if output.dry_run and lut.explain and not output.skip_existing else output
+    jobs = plan.plan(found, where, method.NAME, also_read, [lut.save_map] if lut.save_map else [])
     to_stream = jobs[0].destination == STREAM
     if len(jobs) > 1 and any(job.destination == STREAM for job in jobs):
         raise UsageError("with standard input among several inputs, give -o FOLDER")
@@ -33,21 +36,14 @@ def enhance(asked: Enhancing) -> int:
         raise UsageError("--json and the image cannot share standard output; give -o FILE")
     if to_stream and sys.stdout.isatty():
         raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
+    if not to_stream:
+        redirection.refuse_image_file("-o")
     report, reading = Report(found, replace(style, stdout_is_taken=to_stream or style.json)), asked.step.reading
     task = Enhance(options, loading.mask(reading), reading.max_pixels, method, asked.encoding, output.in_place)
     task = replace(task, measure=report.measure, explain=bool(lut.given) and not lut.shared)
 
     if output.dry_run:
-        if lut.explain:
-            _with_shared_lut(task, jobs, replace(asked, lut=replace(lut, save_map=None)), report)
-        for job in jobs:
-            outcome = Outcome("skipped")
-            if not job.skipped:
-                outcome.notes.add("remark", "dry run: nothing was written")
-            report.enhanced(job, outcome)
-        return report.finish(dry_run=sum(not job.skipped for job in jobs))
-    if lut.shared:
-        task = _with_shared_lut(task, jobs, asked, report)
+        return _dry_run(task, jobs, asked, report)
 
     def take(job: Job, outcome: Outcome) -> None:
         if outcome.content is not None:
@@ -55,9 +51,64 @@ def enhance(asked: Enhancing) -> int:
         report.enhanced(job, outcome)
         if task.explain and outcome.status == "ok":
             _use_lut(task, outcome, asked, report)
+        elif task.explain and job.skipped:
+            _use_lut(task, _lut_of_skipped(task, job), asked, report)
 
-    running.each_outcome(method.NAME, task, jobs, asked.parallelism, report, take)
+    with resuming.advice(jobs, asked):
+        if lut.shared:
+            task = _with_shared_lut(task, jobs, asked, report)
+        running.each_outcome(method.NAME, task, jobs, asked.parallelism, report, take)
     return report.finish()
+
+
+def _dry_run(task: Enhance, jobs: list[Job], asked: Enhancing, report: Report) -> int:
+    from histcli.batch.rehearsal import Rehearse
+
+    output, lut = asked.output, asked.lut
+    unsaved = replace(asked, lut=replace(lut, save_map=None))
+
+    def obstacle(path: str | None) -> str | None:
+        """If the table was asked for, it is only noted."""
+        if path is None or path == STREAM or (output.skip_existing and os.path.exists(path)):
+            return None
+        problem = (reason := disks.obstacle(path)) and f"cannot write {path}: {reason}"
+        if not lut.explain:
+            return problem
+        if not output.force and os.path.exists(path) and (path == lut.save_map or not output.in_place):
+            problem = problem or f"{path} exists; it needs --force"
+        if problem:
+            report.note("the real run", problem)
+        return None
+
+    def take(job: Job, found: Outcome) -> None:
+        outcome = found
+        if not job.skipped and found.status != "failed":
+            outcome = Outcome("failed", error) if (error := obstacle(job.destination)) else Outcome("skipped")
+            outcome.notes.extend(found.notes)
+            if not error:
+                outcome.notes.add("remark", "dry run: nothing was written")
+        report.enhanced(job, outcome)
+        for text in found.note_texts:
+            report.note(job.source.path, text)
+        if task.explain and found.status != "failed":
+            _use_lut(task, _lut_of_skipped(task, job) if job.skipped else found, unsaved, report)
+
+    if error := obstacle(lut.save_map):
+        raise HistError(error)
+    if lut.shared:
+        task = _with_shared_lut(task, jobs, unsaved, report)
+    running.each_outcome("checking", Rehearse(**vars(task)), jobs, asked.parallelism, report, take)
+    return report.finish(dry_run=sum(not job.skipped for job in jobs) - len(report.failures))
+
+
+def _lut_of_skipped(task: Enhance, job: Job) -> Outcome:
+    """Its output exists, but its table was asked for too."""
+    from histcli.batch.rehearsal import Rehearse
+
+    outcome = Rehearse(**vars(task))(job, None, parallel.usable_cores())
+    if outcome.status == "failed":
+        raise (UsageError if outcome.is_usage_error else HistError)(f"{job.source.path}: {outcome.error}")
+    return outcome
 
 
 def _check_lut_options(method: Method, lut: LutOptions, count: int) -> None:

@@ -11,7 +11,7 @@ from histcli.batch.inputs import STREAM, InputOptions, Source
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Guard, Job
 from histcli.batch.tasks import Survey
-from histcli.cli import loading, running
+from histcli.cli import loading, redirection, running
 from histcli.cli.arguments import CompareOptions, OneImage, SplitOptions, Surveying
 from histcli.core import checks, diagnosis, pipeline, raster, survey
 from histcli.core.raster import Block
@@ -38,10 +38,12 @@ def hist(asked: Surveying) -> int:
     found = inputs.gather(asked.inputs, asked.finding)
     if len(found.sources) > 1 and (plot or show.csv):
         raise UsageError(f"{'--plot' if plot else '--csv'} takes one image; for several, use --json")
-    also_read = [path for path in (asked.reading.mask, asked.finding.files_from) if path]
+    also_read = [path for path in (asked.reading.mask, *asked.finding.files_from) if path]
     plot_format = _claim_sheet(plot, "--plot", found.sources[0], also_read, show.force) if plot else None
     if plot == STREAM and (style.json or show.csv):
         raise UsageError("--plot - cannot share standard output with --json or --csv")
+    if plot != STREAM:
+        redirection.refuse_image_file("--plot")
     report = Report(found, replace(style, stdout_is_taken=style.json or show.csv or plot == STREAM))
     view, every_channel = View(show.normalized, show.cumulative, show.log), bool(plot) or report.measure == "exactly"
     mask = loading.mask(asked.reading)
@@ -59,8 +61,12 @@ def hist(asked: Surveying) -> int:
         if (kind := diagnosis.statistics(survey.main_histogram(outcome.channels)).kind) in (show.fail_on or ()):
             streams.message("error", f"{job.source.path}: it is {kind} (--fail-on)")
             matched.append(kind)
+        elif show.fail_on and kind is None:
+            report.note(job.source.path, "no pixel counts, so --fail-on cannot judge it", always=True)
 
     running.each_outcome("hist", task, [Job(source) for source in found.sources], asked.parallelism, report, take)
+    if show.fail_on and style.quiet and found.subfolders:  # without -q, the summary says so
+        report.note("--fail-on", "subfolders were not entered (use -r)", always=True)
     return report.finish() or (FAIL_ON_MATCHED if matched else 0)
 
 
@@ -70,6 +76,8 @@ def compare(asked: OneImage, own: CompareOptions) -> int:
     source, steps = _one_source(asked), [(text, asked.step(text)) for text in own.tries]
     also_read = [*filter(None, [asked.reading.mask]), *(path for _, step in steps for path in step.files)]
     sheet_format = _claim_sheet(own.output, "-o", source, also_read, own.force)
+    if own.output != STREAM:
+        redirection.refuse_image_file("-o")
     common_mask = loading.mask(asked.reading)
     page, count = _first_page(source, asked)
     loaded = [
@@ -103,7 +111,8 @@ def split(asked: OneImage, own: SplitOptions) -> int:
         raise UsageError("split writes several images; give -o a folder")
     page, count = _first_page(source, asked)
     raster.require_memory(page.info.nbytes, f"{source.path}: split", "crop it or scale it down first")
-    stem, extension = os.path.join(own.output, os.path.splitext(source.name)[0]), catalog.DEFAULT.extensions[0]
+    name = os.path.splitext(source.name)[0] if catalog.extension_of(source.name) else source.name
+    stem, extension = os.path.join(own.output, name), catalog.DEFAULT.extensions[0]
     components = survey.components(page.loaded(), asked.channels.space)
     planes = {f"{stem}_{channel}{extension}": plane for channel, plane in components.items()}
     guard = Guard([source.path])

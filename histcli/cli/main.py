@@ -32,9 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.UsageError as error:
         problem, status = mistakes.explain(error), 2
     except Exception as error:
-        problem, status = describe(error), 2 if isinstance(error, UsageError) else 1
+        problem, status = _with_notes(describe(error), error), 2 if isinstance(error, UsageError) else 1
     _say(problem)
     return status
+
+
+def _with_notes(problem: str, error: BaseException) -> str:
+    return "; ".join([problem, *getattr(error, "__notes__", ())])
 
 
 def _say(problem: str) -> None:
@@ -60,7 +64,7 @@ def run() -> NoReturn:
     process.start_quickly()
     try:
         status = main()
-    except _Interrupted:
-        _say("interrupted; finished files are whole, and --skip-existing resumes")
+    except _Interrupted as stop:
+        _say(_with_notes("interrupted", stop))
         status = INTERRUPTED
     process.exit_quickly(status)

@@ -7,8 +7,11 @@ import click
 from histcli.cli.help import Flag
 from histcli.core import options
 from histcli.core.options import Option, Options
+from histcli.errors import UsageError
 
 PATH = click.Path(readable=False)
+# Like a second file, a second of these is meant to join the first. For any other setting the last wins, as is usual.
+_NOT_SETTINGS = ("nodata", "channel")
 _NUMBER_ADVICE = {"%": "leave out the % sign", ",": "decimals take a point, and a space separates two numbers"}
 
 
@@ -30,6 +33,13 @@ def flags(kind: type[Options], *only: str) -> list[click.Parameter]:
     return [_flag(name, declared[name]) for name in only or declared]
 
 
+def _only_value(ctx: click.Context, param: click.Parameter, values: tuple[Any, ...]) -> Any:
+    if len(set(map(str, values))) > 1 and not ctx.resilient_parsing:
+        given = " and ".join(f"{value:g}" if isinstance(value, float) else value for value in values)
+        raise UsageError(f"{param.opts[0]} takes one value, but was given {given}; choose one")
+    return values[-1] if values else None
+
+
 def _flag(name: str, option: Option) -> Flag:
     details: dict[str, Any] = {"metavar": option.metavar, "required": option.required, "multiple": option.repeated}
     if option.kind == "flag":
@@ -44,4 +54,6 @@ def _flag(name: str, option: Option) -> Flag:
         details["shell_complete"] = lambda ctx, param, typed: [
             word for word in option.choices if word.startswith(typed)
         ]
+    if not option.repeated and (option.kind == "path" or name in _NOT_SETTINGS):
+        details |= {"multiple": True, "callback": _only_value}
     return Flag([*option.flags.split(), name], option.help, option.section, **details)

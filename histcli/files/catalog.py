@@ -2,12 +2,14 @@
 
 import os
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from histcli.errors import HistError, UsageError
 from histcli.files.content import Content
 from histcli.files.format import Format
 from histcli.files.formats import avif, bmp, dicom, gif, heic, jpeg, jpeg2000, png, pnm, tiff, webp
+from histcli.files.formats.dicom import sop_class
 
 if TYPE_CHECKING:
     from PIL.ImageFile import ImageFile
@@ -22,6 +24,10 @@ FORMATS: tuple[Format, ...] = tuple(
 )
 DEFAULT = png.FORMAT
 """For a result whose input's format cannot be written, and for our own pictures."""
+DEFAULT_FOR_PAGES = tiff.FORMAT
+"""Instead of that, for several pages."""
+# The formats whose files go by any name, and how each tells those of its files that are not images.
+_ANY_NAME = {dicom.FORMAT: sop_class.holds_no_image}
 _BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
 _REFUSED = {
     rb"SIMPLE  =": "FITS",
@@ -43,11 +49,25 @@ def default_max_pixels(streamed_bytes: int = 0) -> int:
 
 
 def extension_of(path: str) -> str:
-    return os.path.splitext(path)[1].lower()
+    """The last part of a dotted UID, such as 1.2.840.5, is none."""
+    stem, extension = os.path.splitext(path)
+    is_uid = extension[1:].isdecimal() and re.search(r"\d\.\d+$", stem)
+    return "" if is_uid else extension.lower()
 
 
 def by_extension(path: str) -> Format | None:
     return _BY_EXTENSION.get(extension_of(path))
+
+
+def is_image(path: str) -> bool:
+    """Whether a file that lies in a folder is one to work on. If it is named as one, damage does not matter here."""
+    named = by_extension(path)
+    if named is None or named in _ANY_NAME:
+        with suppress(OSError, HistError):
+            content = Content.open(path)
+            if holds_no_image := _ANY_NAME.get(by_content(content)):
+                return not holds_no_image(content)
+    return named is not None
 
 
 def for_writing(extension: str, flag: str) -> Format:

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -11,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support import COMMAND, noise, patched, process, save, tree, wait_for
+from tests.support import COMMAND, noise, patched_everywhere, process, save, tree, wait_for
 
 SLOW = "local --window 31 --clip-limit 3"
 
@@ -46,6 +47,10 @@ def start(here, finished):
             os.killpg(run.pid, signal.SIGKILL)
 
 
+def workers_of(run):
+    return [each for each in psutil.Process(run.pid).children() if "resource_tracker" not in " ".join(each.cmdline())]
+
+
 def assert_rerun_finishes(finished):
     inputs, outputs = finished
     assert tree("in") == inputs
@@ -58,39 +63,57 @@ def assert_rerun_finishes(finished):
 @pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
 def test_a_signal(start, finished, jobs, send, number):
     run = start(f"-o out -j {jobs}")
-    workers = psutil.Process(run.pid).children()
+    workers = workers_of(run)
     send(run.pid, number)
     error = run.communicate(timeout=60)[1]
     assert (run.returncode, error.count(b"\n")) == (130, 1)
-    assert b"interrupted" in error
+    assert error == b"error: interrupted; finished files are whole, and --skip-existing resumes\n"
     assert not any(worker.is_running() for worker in workers)
     assert_rerun_finishes(finished)
 
 
-def test_a_signal_in_place_leaves_each_file_old_or_new(start, finished):
+def test_a_signal_in_place_leaves_each_file_old_or_new_and_says_how_to_finish(
+    start, finished, monkeypatch, tmp_path_factory
+):
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("list")))
     run = start("--in-place -j 2")
     os.killpg(run.pid, signal.SIGINT)
     assert run.wait(60) == 130
     assert all(content in (finished[0][name], finished[1][name]) for name, content in tree("in").items())
     assert len(tree("in")) == 16
+    advice = run.stderr.read().decode()
+    assert f"{len(tree('in').items() & finished[1].items())} of 16 files were replaced" in advice
+    process(f"{SLOW} --in-place {re.search('--files-from .*', advice)[0]}")
+    assert tree("in") == finished[1]
+
+
+@pytest.mark.parametrize(
+    ("old", "advice"), [(None, b"--skip-existing in place of --force"), ("15.png", b"starts over")]
+)
+def test_a_forced_run_is_not_told_to_skip_outputs_that_may_be_stale(start, old, advice):
+    if old:
+        save(f"out/{old}")
+    run = start("-o out --force -j 2")
+    os.killpg(run.pid, signal.SIGINT)
+    assert advice in run.communicate(timeout=60)[1]
 
 
 def test_a_killed_worker_is_replaced(start, finished):
     run = start("-o out -j 2")
-    psutil.Process(run.pid).children()[0].kill()
+    workers_of(run)[0].kill()
     run.communicate(timeout=60)
     assert run.returncode == 0
     assert tree("out") == finished[1]
 
 
-def test_a_file_that_kills_every_worker_fails_alone(start, finished):
+def test_a_file_that_kills_every_worker_fails_alone(start, finished, tmp_path_factory):
     deadly = """
-import multiprocessing, os
+import os
 from histcli.files import reading
-multiprocessing.set_start_method("fork")
 read = reading.read
 reading.read = lambda content, limit: os.kill(os.getpid(), 9) if "05" in content.path else read(content, limit)"""
-    error = process(f"{SLOW} in -o out -j 2", status=1, prefix=patched(deadly)).stderr
+    prefix = patched_everywhere(deadly, tmp_path_factory.mktemp("script"))
+    error = process(f"{SLOW} in -o out -j 2", status=1, prefix=prefix).stderr
     assert error.startswith(b"error: in/05.png: its worker process died twice")
     assert len(tree("out")) == 15
     assert_rerun_finishes(finished)
@@ -145,7 +168,9 @@ def test_an_unreadable_file_and_a_read_only_folder(here):
         .stderr.decode()
         .splitlines()
     )
+    foreseen = process("clahe locked.pgm open.pgm -j 1 -q -n", status=1, preexec_fn=without_roots_override).stderr
     here.chmod(0o755)
+    assert foreseen.decode().splitlines() == errors
     assert errors == [
         "error: locked.pgm: permission denied",
         "error: open.pgm: cannot write open_clahe.pgm: permission denied",

@@ -90,10 +90,14 @@ def test_hist_takes_a_folder(folder):
 
 
 @pytest.mark.parametrize("start", ["fork", "spawn", "forkserver"])
-def test_results_are_the_same_however_the_work_is_shared(folder, start):
+def test_results_are_the_same_however_the_work_is_shared(folder, start, request):
+    if start != "spawn" and request.config.getoption("--processes"):
+        pytest.skip("this run does without fork")
     command = f"match in -r --method dither --reference {save('r.png')} --mask {save('m.png', noise((40, 50)) > 95)}"
     process(f"{command} -o alone -j 1")
-    process(f"{command} -o shared -j 3", prefix=patched(f"import multiprocessing as m; m.set_start_method({start!r})"))
+    process(
+        f"{command} -o shared -j 3", prefix=patched(f"import multiprocessing as m; m.set_start_method({start!r}, True)")
+    )
     assert tree("shared") == tree("alone")
     assert len(tree("shared")) == 4
 

@@ -35,6 +35,19 @@ def test_each_sample_is_of_its_kind_and_fail_on_gates_it(cli, kind):
     assert f"it is {kind}" in cli(f"hist -q --fail-on normal,{kind}", path, status=3).err
 
 
+def test_repeats_of_fail_on_add_up(cli):
+    for gates in ("--fail-on dark --fail-on light", "--fail-on light --fail-on normal,dark"):
+        assert "it is dark" in cli(f"hist {gates}", SAMPLES / "dark.png", status=3).err
+
+
+def test_a_quiet_gate_says_what_it_did_not_judge(cli):
+    save("in/clear.png", np.zeros((4, 4, 4), np.uint8))
+    save("in/below/dark.png", noise() // 9)
+    notes = cli("hist in -q --fail-on dark").err
+    assert "clear.png: no pixel counts" in notes
+    assert "subfolders were not entered" in notes
+
+
 @pytest.mark.parametrize("name", ["dark", "light", "low_contrast"])
 def test_the_suggested_command_runs_and_mends_the_fault(cli, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "40")

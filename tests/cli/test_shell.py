@@ -4,6 +4,7 @@ import io
 import os
 import re
 import stat
+import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from PIL import Image
 
 import histcli
 from histcli.cli import commands
-from tests.support import load, noise, patched, process, save, tree
+from tests.support import COMMAND, load, noise, patched, process, save, tree
 
 STATISTICS = ["min", "max", "mean", "std", "entropy", "kind"]
 
@@ -93,6 +94,12 @@ def test_where_the_result_goes(cli, arguments, written, kind):
         ("match a.png --histogram 1,2,3", "in a file"),
         ("clahe a.png --space gray --strength 2", "from 0 to 1"),
         ("clahe a.png --mask missing.png", "--mask missing.png"),
+        ("clahe a.png --mask a.png --mask b.png", "--mask takes one value, but was given a.png and b.png"),
+        ("match a.png --reference a.png --reference b.png", "--reference takes one value"),
+        ("clahe a.png -o c.png -o d.png", "-o takes one value"),
+        ("clahe a.png --nodata 0 --nodata 255", "given 0 and 255"),
+        ("clahe a.png --space rgb --channel r --channel g", "--channel takes one value"),
+        ("compare a.png --try 'clahe --nodata 1 --nodata 2' -o sheet.png", "--nodata takes one value"),
         ("clahe a.png --quality 0", "from 1 to 100"),
         ("local a.png --window 8", "use 7 or 9"),
         ("ahe a.png --window 8 --stride 9", "larger than"),
@@ -115,6 +122,33 @@ def test_a_wrong_plan_gets_one_line_and_writes_nothing(cli, command, words):
     assert words in printed.err
     assert (printed.out, printed.err.count("\n")) == ("", 1)
     assert tree() == before
+
+
+def test_lists_of_files_add_up_and_a_repeated_setting_takes_the_last(cli):
+    for name in "ab":
+        Path(f"{name}.txt").write_text(save(f"{name}.png"))
+    cli("clahe --files-from a.txt --files-from b.txt -o out -o out --tiles 2 --tiles 3 -j 1")
+    assert sorted(tree("out")) == ["a.png", "b.png"]
+    np.testing.assert_array_equal(load("out/b.png"), histcli.clahe(noise(), tiles=3))
+
+
+@pytest.mark.parametrize(("command", "hint"), [("clahe", b"-o -"), ("clahe -q", b"-o -"), ("hist", b"--plot -")])
+def test_text_is_not_redirected_into_an_image(here, command, hint):
+    def redirected(name, *more):
+        with open(name, "wb") as file:
+            return subprocess.run([*COMMAND, *command.split(), "in.png", *more], stdout=file, stderr=subprocess.PIPE)
+
+    save("in.png")
+    done = redirected("out.PNG")
+    assert (done.returncode, hint in done.stderr, tree()["out.PNG"], len(tree())) == (2, True, b"", 2)
+    assert redirected("out.PNG", *hint.decode().split()).returncode == 0
+    assert load("out.PNG").size
+    assert redirected("log.txt").returncode == 0
+
+
+def test_a_profiler_gets_to_write_its_report(here):
+    process("-m cProfile -o profile -m histcli clahe", save("in.png"), prefix=[sys.executable])
+    assert os.path.getsize("profile")
 
 
 def test_force_replaces_and_skip_existing_leaves(cli):

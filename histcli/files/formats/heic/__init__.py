@@ -9,4 +9,4 @@ def _reader() -> Reader:
     return codec
 
 
-FORMAT = Format("HEIC", (".heic", ".heif"), rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", _reader)
+FORMAT = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", _reader)

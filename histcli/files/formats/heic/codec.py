@@ -14,7 +14,7 @@ from histcli.files.format import Header, PixelBudget
 
 
 def _open(content: Content) -> Any:
-    library = extras.require("pi_heif", "HEIC")
+    library = extras.require("pillow_heif", "HEIC")
     return library.open_heif(io.BytesIO(content[:]), convert_hdr_to_8bit=False, hdr_to_16bit=False)
 
 
