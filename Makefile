@@ -2,14 +2,32 @@
 PYTHON ?= python3
 USER_ENV = .venv-demo
 DEV_ENV = .venv
+OLDEST = 3.11
+NEWEST = 3.15
 
-.PHONY: demo test lint bench pictures samples
+.PHONY: demo test test-pythons lint bench pictures samples
 
 demo: $(USER_ENV)/installed
 	$(USER_ENV)/bin/histcli clahe sample_images/rocks.jpg --clip-limit 4 -o build/demo/ --force
 
 test: $(DEV_ENV)/installed
 	$(DEV_ENV)/bin/pytest -q -n auto
+
+# The package as users install it. The batch tests run again as on macOS (spawn) and as on Windows (no fork).
+test-pythons: installed-on-$(OLDEST) installed-on-$(NEWEST)
+	.venv-$(OLDEST)/bin/pytest -q -n auto tests/cli tests/batch
+	.venv-$(NEWEST)/bin/pytest -q -n auto tests/cli tests/batch tests/display
+	.venv-$(OLDEST)/bin/pytest -q -n auto tests/batch --processes spawn
+	.venv-$(NEWEST)/bin/pytest -q -n auto tests/batch --processes no-fork
+
+installed-on-%: .venv-%/pyvenv.cfg
+	.venv-$*/bin/pip install -q --disable-pip-version-check ".[formats,cluster,test]"
+
+.PRECIOUS: .venv-%/pyvenv.cfg
+.venv-%/pyvenv.cfg:
+	if python$* -c "" 2>/dev/null; then python$* -m venv .venv-$*; else \
+		micromamba create -q -y -p "$(CURDIR)/.venv-conda-$*" -c conda-forge python=$* && \
+		.venv-conda-$*/bin/python -m venv .venv-$*; fi
 
 lint: $(DEV_ENV)/installed
 	$(DEV_ENV)/bin/ruff check .
