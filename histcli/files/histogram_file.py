@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+from collections import Counter
 from itertools import pairwise
 
 from histcli.core.channel_options import MAX_LEVELS
@@ -20,6 +21,7 @@ _FRACTION = re.compile(r"([-+]?\d++) ?/ ?(\d++)")
 _NUMBER = re.compile(r"[-+]?(?:[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?\s*%?|\d++ ?/ ?\d++|nan|inf(?:inity)?)", re.IGNORECASE)
 # What a spreadsheet writes for a formula that failed, in any language. It is not a comment.
 _FAILED_FORMULA = r"#(?:N[AV]|\w/\w|DIV/0!?|[¡¿]?[^\W\da-z]{3,16}[!?]|GETTING_DATA)(?![\w/])|Err:\d+"
+_COMMENT = re.compile(rf"\s*+(?!{_FAILED_FORMULA}|##++[,;\t|]\d)#|sep=.$")
 # A cell that stands where a number was meant: a slip of the keys, or a mark for a missing value.
 _SPOILT_NUMBER = re.compile(
     rf"{_FAILED_FORMULA}|[-+–—?.,\dOol]+|[-+~<>=$€£]?\.?\d[\d.,]*+\S{{0,2}}\d*|(?i:n/?a|null|none|missing|error)"
@@ -50,7 +52,8 @@ def parse(content: str, doubts: list[str] | None = None) -> Weights:
         raise HistError(
             f"it has more than {_MOST_LINES:,} lines or {_MOST_SEPARATORS:,} cells, the limit for a histogram"
         )
-    if (listed := _listed_rows(content)) is not None:
+    lines = ["" if line.startswith(("```", "//")) else line for line in lines]  # pasted from a chat, or from code
+    if (listed := _listed_rows("\n".join("" if _COMMENT.match(line) else line for line in lines))) is not None:
         return _from_rows(*listed, doubts)
     rows = _named_columns(_text_rows(lines))
     start = next((at for at, (_, cells) in enumerate(rows) if _is_data(cells)), None)
@@ -87,11 +90,15 @@ def _refuse_spoilt_rows(above: list[Row], width: int) -> None:
     for at, (line, cells) in reversed(list(enumerate(above))):
         wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
         is_under_heading = at > 0 and _is_heading(above[at - 1][1]) and len(above[at - 1][1]) == len(cells)
-        if _is_heading(cells) or not (
-            all(_SPOILT_NUMBER.fullmatch(cell) for cell in wrong)
+        is_units = is_under_heading and all(
+            cell.startswith(("(", "[")) or (cell == "-" and width > 1) for cell in cells
+        )
+        is_spoilt = (
+            all(map(_SPOILT_NUMBER.fullmatch, wrong))
             or (len(cells) == width and len(wrong) < width)
-            or (is_under_heading and not any(cell.startswith(("(", "[")) for cell in cells))  # or it holds the units
-        ):
+            or (is_under_heading and width == 1)
+        )
+        if _is_heading(cells) or is_units or not is_spoilt:
             break
         spoilt = line, wrong[0]
     if spoilt:
@@ -154,8 +161,7 @@ def _limit(count: int) -> None:
 
 
 def _without_comments(lines: list[str]) -> list[tuple[int, str]]:
-    comment = re.compile(rf"\s*+(?!{_FAILED_FORMULA}|##++[,;\t|]\d)#|sep=.$")
-    return [(at, line) for at, line in enumerate(lines, 1) if line.strip(' \t,;|"') and not comment.match(line)]
+    return [(at, line) for at, line in enumerate(lines, 1) if line.strip(' \t,;|"') and not _COMMENT.match(line)]
 
 
 def _text_rows(lines: list[str]) -> list[Row]:
@@ -170,7 +176,11 @@ def _text_rows(lines: list[str]) -> list[Row]:
         and not all(re.fullmatch(r"\d+, ?[\d ]+", line) for line in bare)
     ):
         delimiter = " "
-    elif delimiter == "," and _is_one_column_of_decimal_commas([line.strip() for line in numeric]):
+    elif (
+        delimiter == ","
+        and not any(_names_columns(line) for _, line in numbered[:20])
+        and _is_one_column_of_decimal_commas([line.strip() for line in numeric])
+    ):
         delimiter = ";"
     rows, count = [], 0
     for at, line in numbered:
@@ -193,6 +203,11 @@ def _text_rows(lines: list[str]) -> list[Row]:
         default=0,
     )
     return [(at, cells[margin:] or cells) for at, cells in rows]
+
+
+def _names_columns(line: str) -> bool:
+    cells = [cell.strip(' "') for cell in line.split(",", 2)]
+    return len(cells) == 2 and any(map(_LEVEL_HEADINGS.fullmatch, cells))
 
 
 def _is_one_column_of_decimal_commas(lines: list[str]) -> bool:
@@ -244,6 +259,7 @@ def _columns(
     if len(rows) == 1 and not (width == 2 and named_pair):
         chosen = [(rows[0][0], cell) for cell in rows[0][1]]
         return chosen, _weights(chosen, unit), None
+    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]  # so that the odd row is the one named
     for line, cells in rows:
         if len(cells) != width or not 1 <= width <= 2:
             found = f"{len(cells)} value{'s' * (len(cells) != 1)}"

@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 from histcli.errors import HistError
-from histcli.files import text
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells."""
@@ -20,8 +19,8 @@ class TypedList(NamedTuple):
 
 
 def parse(content: str, most: int) -> TypedList | None:
-    """None if it is no such list. `most` limits the rows."""
-    content = "\n".join(text.lines(content)).rstrip()
+    """None if it is no such list. Its lines end in line feeds, and `most` limits its rows."""
+    content = content.rstrip()
     opening, end = _OPENING.match(content), content.rfind("]") if "]" in content else len(content.rstrip(";")) - 1
     if not opening or not _CLOSING.fullmatch(content, end):
         return None

@@ -65,6 +65,8 @@ def shares(weights):
         "cdf = [0 .125 .375 1]",
         "Cumulative study\nlevel,count\n1,5\n2,10\n3,25",
         "#NOTE: measured\nSample,7\nlevel,count\n(gray),(px)\n1,5\n2,10\n3,25",
+        "level,count\n-,-\n1,5\n2,10\n3,25",
+        "```json\n// exported\n[0, 5, 10, 25]\n```",
         "V1\n0\n5\n10\n25",
         "level,0\n1,5\n2,10\n3,25",
         "# savetxt\n0.0e+00 0.0e+00\n1.0e+00 5.0e+00\n2.0e+00 1.0e+01\n3.0e+00 2.5e+01",
@@ -104,6 +106,7 @@ def test_histogram_files_as_people_save_them(tmp_path, content, newline):
         ("7\n#DIV/0!\n8", "line 2: '#DIV/0!' is not a number"),
         ("0,7\n#REF!,10\n2,8", "line 2: the level '#REF!'"),
         ("0;#WERT!\n1;10\n2;8", "line 1: '#WERT!' is not a number"),
+        ("0,\n1,10\n2,8", "line 1 has 1 value"),
         ("1/0\n1/2", "line 1: '1/0' is not a number"),
         ("[1 2 ... 9]", "line 1: '...' is not a number"),
         ("[0,15 0,2]", "use decimal points"),
@@ -128,6 +131,10 @@ def test_what_hist_prints_is_a_target(cli, form):
     Path("target").write_text(cli(f"hist {form}", save("in.png")).out)
     cli("match in.png --histogram target -o out.png")
     np.testing.assert_array_equal(load("out.png"), noise())
+
+
+def test_counts_before_their_levels_are_not_taken_for_decimal_commas():
+    assert shares(histogram_file.parse("count,level\n0,0\n0,1\n0,2\n4,3\n4,4")).tolist() == [0, 0, 0, 0.5, 0.5]
 
 
 def test_weights_that_look_like_a_cdf_get_a_note(cli):
