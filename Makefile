@@ -13,11 +13,10 @@ demo: $(USER_ENV)/installed
 test: $(DEV_ENV)/installed
 	$(DEV_ENV)/bin/pytest -q -n auto
 
-# The package as users install it. The batch tests run again as on macOS (spawn) and as on Windows (no fork).
+# The package as users install it, with its processes started as on macOS (spawn), Linux, and Windows (no fork).
 test-pythons: installed-on-$(OLDEST) installed-on-$(NEWEST)
-	.venv-$(OLDEST)/bin/pytest -q -n auto tests/cli tests/batch
-	.venv-$(NEWEST)/bin/pytest -q -n auto tests/cli tests/batch tests/display
-	.venv-$(OLDEST)/bin/pytest -q -n auto tests/batch --processes spawn
+	.venv-$(OLDEST)/bin/pytest -q -n auto tests/cli tests/batch --processes spawn
+	.venv-$(NEWEST)/bin/pytest -q -n auto tests/cli tests/batch
 	.venv-$(NEWEST)/bin/pytest -q -n auto tests/batch --processes no-fork
 
 installed-on-%: .venv-%/pyvenv.cfg

@@ -64,7 +64,7 @@ class Pool:
         if worker is not None and not wants_new and len(worker.orders) >= _QUEUED:
             return False
         if self._estimate[0] != ticket:
-            self._estimate = ticket, 0 if self._budget is None else memory.needed(job)
+            self._estimate = ticket, 0 if self._budget is None else memory.needed(job, self._task)
         needed = self._estimate[1]
         in_use = sum(max((order.bytes_needed for order in each.orders), default=0) for each in self._running)
         if self._budget is not None and in_use and in_use + needed > self._budget:

@@ -6,13 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import histcli
 from histcli.batch import memory, pool
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Survey
+from histcli.batch.tasks import Enhance, Survey
 from histcli.core.channel_options import ChannelOptions
+from histcli.files.format import Encoding
+from histcli.methods.equalize import Equalize
 from tests.support import COMMAND, Printed, load, noise, patched, process, save, tree
 
 IMAGES = ["a.png", "b.JPG", "deep/c.tif", "deep/er/d.jpeg"]
@@ -123,6 +126,22 @@ def test_fewer_workers_start_when_memory_is_short(here, monkeypatch, images_that
 PEAK_OF_CHILD = """import os, subprocess, sys
 child = subprocess.Popen(sys.argv[1:], stdout=open("lines", "w"), stderr=open("summary", "w"))
 print(os.wait4(child.pid, 0)[2].ru_maxrss)"""
+
+
+@pytest.mark.parametrize(("options", "output"), [("", "o.jpg"), ("", "o.webp"), ("--method exact", "o.jpg")])
+def test_the_memory_estimate_covers_what_a_job_takes(here, options, output):
+    path = save("in.jpg", np.tile(np.arange(250, dtype=np.uint8), (2000, 12)))
+    command = [*COMMAND, "equalize", path, "-o", output, *options.split()]
+    peak = 1024 * int(subprocess.check_output([sys.executable, "-c", PEAK_OF_CHILD, *command]))
+    task = Enhance(ChannelOptions(), None, None, Equalize(method="exact" if options else "textbook"), Encoding())
+    assert os.path.exists(output)
+    assert peak <= memory.needed(Job(Source(path, path), output), task) <= 2.5 * peak
+
+
+def test_an_image_over_pillows_limit_gets_no_warning_in_a_batch(here):
+    save("in/small.png")
+    Image.new("L", (10_000, 10_000), 7).save("in/large.jpg")
+    assert process("hist in -q").stderr == b""
 
 
 def test_ten_thousand_images_go_through_with_flat_memory(here):
