@@ -38,6 +38,8 @@ def enhance(asked: Enhancing) -> int:
         raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
     if not to_stream:
         redirection.refuse_image_file("-o")
+    if output.dry_run:
+        style = replace(style, chart=False)
     report, reading = Report(found, replace(style, stdout_is_taken=to_stream or style.json)), asked.step.reading
     task = Enhance(options, loading.mask(reading), reading.max_pixels, method, asked.encoding, output.in_place)
     task = replace(task, measure=report.measure, explain=bool(lut.given) and not lut.shared)
