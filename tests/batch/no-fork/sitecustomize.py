@@ -2,5 +2,6 @@
 
 import os
 
-for name in ("fork", "forkpty", "register_at_fork", "sched_getaffinity", "pread", "pwrite", "statvfs"):
+for name in ("fork", "forkpty", "register_at_fork", "sched_getaffinity", "pread", "pwrite"):
     delattr(os, name)
+os.process_cpu_count = os.cpu_count  # as Python has it where there is no affinity
