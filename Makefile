@@ -20,7 +20,7 @@ test-pythons: installed-on-$(OLDEST) installed-on-$(NEWEST)
 	.venv-$(NEWEST)/bin/pytest -q -n auto tests/batch --processes no-fork
 
 installed-on-%: .venv-%/pyvenv.cfg
-	.venv-$*/bin/pip install -q --disable-pip-version-check ".[formats,cluster,test]"
+	.venv-$*/bin/pip install -q --disable-pip-version-check ".[science,cluster,test]"
 
 .PRECIOUS: .venv-%/pyvenv.cfg
 .venv-%/pyvenv.cfg:
@@ -52,5 +52,5 @@ $(USER_ENV)/installed: pyproject.toml
 
 $(DEV_ENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEV_ENV)
-	$(DEV_ENV)/bin/pip install -q --disable-pip-version-check -e ".[formats,cluster,dev]"
+	$(DEV_ENV)/bin/pip install -q --disable-pip-version-check -e ".[science,cluster,dev]"
 	touch $@

@@ -15,8 +15,8 @@ from histcli.core.raster import Raster
 from histcli.core.validity import Masked
 from histcli.errors import UsageError
 from histcli.files import catalog, convert
+from histcli.files.content import Content
 from histcli.files.document import Document, Page
-from histcli.files.format import Format
 from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
@@ -35,7 +35,10 @@ class Rehearse(Enhance):
             return outcome
         return super().__call__(job, staging, threads, progress)
 
-    def _work(self, document: Document, own: Format, mask: Raster | None, job: Job, staging: str | None) -> Outcome:
+    def _work(
+        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
+    ) -> Outcome:
+        own = catalog.by_content(content)
         if self.explain and len(document.pages) > 1:
             raise UsageError(f"its {len(document.pages)} pages each get a table; add --shared for one table")
         target, first, outcome = self._target(document, own, job), document.pages[0], Outcome("skipped")

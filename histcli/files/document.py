@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 from histcli.core.notes import Notes
 from histcli.core.picture import Picture
+from histcli.core.stack import Stack
 from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
@@ -83,15 +84,16 @@ class Document:
     loop: int | None = None
     """An animation's loop count as stored; 0 is for ever."""
     notes: Notes = field(default_factory=Notes)
+    stated_stack: Stack | None = None
+    """What the file, or the user, says that the pages run along."""
 
     @property
     def animated(self) -> bool:
         return isinstance(self.pages, list) and len(self.pages) > 1 and self.pages[-1].duration is not None
 
     @property
-    def axes(self) -> dict[str, int]:
-        """What the pages run along, and how far: t for frames, and n for any others."""
-        return {"t" if self.animated else "n": len(self.pages)}
+    def stack(self) -> Stack:
+        return self.stated_stack or Stack({"t" if self.animated else "n": len(self.pages)})
 
     @property
     def is_in_memory(self) -> bool:
