@@ -6,10 +6,10 @@ The functions in `__all__` are the Python interface. Every submodule is private 
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["ahe", "auto", "clahe", "curve", "equalize", "local", "match", "stretch"]
+__all__ = ["Map", "ahe", "apply", "auto", "clahe", "curve", "equalize", "fit", "histogram", "local", "match", "stretch"]
 
 if TYPE_CHECKING:
-    from histcli._api import ahe, auto, clahe, curve, equalize, local, match, stretch
+    from histcli._api import Map, ahe, apply, auto, clahe, curve, equalize, fit, histogram, local, match, stretch
 else:
     # Loaded on first use: the command line must not wait for NumPy to print its help.
     def __getattr__(name: str) -> object:

@@ -32,7 +32,7 @@ def advise(picture: Picture, histogram: Histogram, options: ChannelOptions, mask
         return Advice((), (), "it has a single level")
     if histogram.total < _PIXELS_OF_A_PICTURE:
         return Advice((), ("equalize",), "it is too small to be judged as a picture")
-    method, options = Auto(), replace(options, space="rgb")
+    method, options = Auto(), replace(options, space="rgb", channel=None)
     source = Masked(picture, options, mask)
     finding = method.judge(source, pipeline.planes_for(method, source, options)).finding
     if finding.changed:

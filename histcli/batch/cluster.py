@@ -21,7 +21,7 @@ from histcli.errors import HistError, UsageError
 from histcli.files import extras
 
 if TYPE_CHECKING:
-    from histcli.batch.tasks import Task
+    from histcli.batch.task import Task
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30

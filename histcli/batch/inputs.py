@@ -1,22 +1,27 @@
 """Finds the images that the arguments name."""
 
 import os
+import stat
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
+from histcli.batch.exclusion import Exclusion
 from histcli.core import options
 from histcli.core.options import Options
-from histcli.errors import UsageError, describe
-from histcli.files import catalog, text
-from histcli.files.content import Content
+from histcli.errors import HistError, UsageError, describe
+from histcli.files import catalog, frames, text
+from histcli.files.content import Content, Pipe
+from histcli.files.format import Format, located
 from histcli.runtime import spool
 from histcli.runtime.frozen import frozen
 
 STREAM = "-"
 _DESCRIPTORS = ("/dev/fd/", "/proc/self/fd/", "/dev/stdin")
+
+Streams = Callable[[Format], bool]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,10 +38,15 @@ class Source:
 
 @frozen
 class InputOptions(Options):
-    recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Where")
+    recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Which")
     files_from: tuple[str, ...] = options.path(
-        "FILE|-", "More inputs, one a line or NUL-separated", section="Where", repeated=True
+        "FILE|-", "More inputs, one a line or NUL-separated", section="Which", repeated=True
     )
+    exclude: tuple[str, ...] = options.text(
+        "GLOB", "Leave out the files and folders that match; repeat it", (), section="Which", repeated=True
+    )
+    allow_empty: bool = options.flag("Finding no image is not an error", section="Which")
+    root: str | None = options.path("DIR", "Under -o, keep the inputs' paths below this folder", section="Where")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files_from", self.files_from or ())
@@ -48,6 +58,7 @@ class Inputs:
     folders: list[str] = field(default_factory=list)
     listed: bool = False
     passed_over: int = 0
+    excluded: int = 0
     subfolders: int = 0
     """Those not entered, for want of --recursive."""
 
@@ -56,34 +67,65 @@ class Inputs:
         return bool(self.folders) or len(self.sources) > 1
 
 
-def gather(arguments: Sequence[str], given: InputOptions, output: str | None = None) -> Inputs:
-    files_from, recursive = given.files_from, given.recursive
+def gather(
+    arguments: Sequence[str], given: InputOptions, output: str | None = None, may_stream: Streams | None = None
+) -> Inputs:
+    """If a lone input is a pipe of frames, and `may_stream` agrees, they are read as they arrive."""
+    files_from = given.files_from
     if [*arguments, *files_from].count(STREAM) > 1:
         raise UsageError("standard input can be read only once")
-    if not arguments and not files_from:
+    if not (arguments or files_from or given.allow_empty):
         raise UsageError("no input: name an image, a folder, or - for standard input")
-    inputs = Inputs(listed=bool(files_from))
+    if given.root is not None and not os.path.isdir(given.root):
+        raise UsageError(f"--root {given.root}: no such folder")
+    inputs, exclusion = Inputs(listed=bool(files_from) or given.root is not None), Exclusion(given.exclude)
     listed = [os.path.join(".", name) if name == STREAM else name for each in files_from for name in _read_list(each)]
     spool_place = os.path.abspath(output) if output and output != STREAM else None
+    may_stream = may_stream if len(arguments) == 1 and not listed else None
     for path in [*arguments, *listed]:
         if path == STREAM:
             with spool.beside(spool_place):
-                inputs.sources.append(Source(STREAM, "stdin", Content.of_stream(_standard_input("an image"))))
+                inputs.sources.append(Source(STREAM, "stdin", _piped(_standard_input("an image"), may_stream)))
+        elif exclusion.has_named(path, given.root):
+            inputs.excluded += 1
         elif os.path.isdir(path):
             inputs.folders.append(path)
             seen = {identity(output)} - {identity(path)} if output else set()
-            inputs.sources += _walk(path, "", recursive, seen, inputs)
+            under = "" if given.root is None else _below(path, given.root)
+            found = _walk(path, "", given.recursive, exclusion, seen, inputs)
+            inputs.sources += (Source(each.path, os.path.join(under, each.name)) for each in found)
         elif os.path.exists(path):
-            inputs.sources.append(Source(path, os.path.basename(path), _held_content(path, spool_place)))
+            name = os.path.basename(path) if given.root is None else _below(path, given.root)
+            with spool.beside(spool_place):
+                inputs.sources.append(Source(path, name, _held_content(path, may_stream)))
         else:
             could_be_output = catalog.by_extension(path) or path.endswith("/") or inputs.folders
             meant_as_output = could_be_output and len(arguments) > 1 and path == arguments[-1] and output is None
             hint = f"; to write there, use -o {path}" if meant_as_output else ""
             raise UsageError(f"{path}: no such file or folder{hint}")
-    if not inputs.sources:
-        hint = "; use -r to look in its subfolders" if inputs.subfolders else ""
-        raise UsageError(f"no images found in {', '.join(inputs.folders) or 'the --files-from list'}{hint}")
+    if not inputs.sources and not given.allow_empty:
+        place = ", ".join(inputs.folders) or ("the --files-from list" if files_from else "the inputs")
+        hint = "; use -r to look in its subfolders" if inputs.subfolders else "; --allow-empty accepts that"
+        raise UsageError(f"no images found in {place}{' that --exclude leaves' * bool(inputs.excluded)}{hint}")
     return inputs
+
+
+def _below(path: str, root: str) -> str:
+    for spelling in (os.path.abspath, located):
+        real_root = os.path.abspath(root) if spelling is os.path.abspath else os.path.realpath(root)
+        if (whole := os.path.join(spelling(path), "")).startswith(top := os.path.join(real_root, "")):
+            return whole[len(top) : -1]
+    raise UsageError(f"{path} is not inside --root {root}")
+
+
+def _piped(stream: BinaryIO, may_stream: Streams | None) -> Content:
+    pipe = Pipe(stream)
+    with suppress(HistError):  # it will fail again, by name, when it is read
+        found = catalog.by_content(pipe) if may_stream else None
+        if found and may_stream and may_stream(found) and (found.holds().video or frames.are_joined(pipe, found)):
+            pipe.reach = None
+            return pipe
+    return pipe.whole()
 
 
 def identity(path: str) -> tuple[int, int] | None:
@@ -95,10 +137,15 @@ def identity(path: str) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _held_content(path: str, spool_place: str | None) -> Content | None:
+def _held_content(path: str, may_stream: Streams | None) -> Content | None:
     """The shell's <(...) names a descriptor of ours, which no worker may have, and which can be read only once."""
-    if path.startswith(_DESCRIPTORS):
-        with suppress(OSError), spool.beside(spool_place):  # it will fail again, by name, when it is read
+    with suppress(OSError):  # it will fail again, by name, when it is read
+        if may_stream and stat.S_ISFIFO(os.stat(path).st_mode):
+            stream = open(path, "rb")  # noqa: SIM115
+            if not isinstance(content := _piped(stream, may_stream), Pipe):
+                stream.close()
+            return content
+        if path.startswith(_DESCRIPTORS):
             return Content.open(path)
     return None
 
@@ -120,7 +167,7 @@ def _read_list(path: str) -> list[str]:
 
 
 def _walk(
-    folder: str, under: str, recursive: bool, seen: set[tuple[int, int] | None], inputs: Inputs
+    folder: str, under: str, recursive: bool, exclusion: Exclusion, seen: set[tuple[int, int] | None], inputs: Inputs
 ) -> Iterator[Source]:
     """`seen` holds the output folder and the folders above, so that a link cannot lead in circles."""
     seen = seen | {identity(folder)}
@@ -134,11 +181,15 @@ def _walk(
         return
     for entry in entries:
         name = os.path.join(under, entry.name)
-        if os.path.isdir(entry.path):
+        if entry.name.startswith(".histcli-"):  # our own record, or a result that is being written
+            continue
+        if exclusion.has_found(name, entry.path):
+            inputs.excluded += 1
+        elif os.path.isdir(entry.path):
             if identity(entry.path) in seen:
                 continue
             if recursive:
-                yield from _walk(entry.path, name, recursive, seen, inputs)
+                yield from _walk(entry.path, name, recursive, exclusion, seen, inputs)
             else:
                 inputs.subfolders += 1
         elif not entry.name.startswith("._") and (

@@ -3,11 +3,11 @@
 import os
 
 from histcli.batch.plan import Job
+from histcli.batch.task import Task
 from histcli.core import raster
 from histcli.errors import HistError
 from histcli.files import catalog, reading
 from histcli.files.format import Format
-from histcli.kernels.specification import EXACT_BYTES_PER_PIXEL
 from histcli.runtime import memory
 
 _PER_WORKER = 80 << 20
@@ -15,7 +15,7 @@ _COPIES, _COPIES_IN_HEAVY_CODECS = 5, 16
 SLOW_JOB = _PER_WORKER + (64 << 20)
 
 
-def needed(job: Job, task: object = None) -> int:
+def needed(job: Job, task: Task | None = None) -> int:
     """From the file's header. One that cannot be read will fail before it takes any."""
     if job.source.content is None and not os.path.isfile(job.source.path):
         return _PER_WORKER
@@ -30,8 +30,7 @@ def needed(job: Job, task: object = None) -> int:
     if header.streams and (target is None or target.holds().streams):
         held = min(held, raster.WHOLE_BYTES)
     copies = _COPIES_IN_HEAVY_CODECS if _is_heavy(own) or _is_heavy(target or own) else _COPIES
-    ranks_pixels = getattr(getattr(task, "method", None), "method", None) == "exact"
-    return _PER_WORKER + copies * held + EXACT_BYTES_PER_PIXEL * page_pixels * ranks_pixels
+    return _PER_WORKER + copies * held + page_pixels * (task.bytes_per_pixel if task else 0)
 
 
 def _is_heavy(found: Format) -> bool:

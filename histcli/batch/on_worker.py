@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 from PIL import Image
 
 from histcli import __version__
-from histcli.batch.tasks import Task
+from histcli.batch.task import Task
 
 VERSION = __version__
 

@@ -10,8 +10,9 @@ from histcli.errors import UsageError, describe
 
 if TYPE_CHECKING:
     from histcli.batch.advice import Advice
+    from histcli.core.conditions import Judged
     from histcli.core.picture import Picture
-    from histcli.core.plane import Channel
+    from histcli.core.pooling import Counted
     from histcli.core.scale import Histogram
     from histcli.core.verdict import Finding
     from histcli.core.working import Working
@@ -32,17 +33,22 @@ class Outcome:
     sidecar_terms: Terms | None = None
     workings: dict[str, Working] = field(default_factory=dict)
     dtype: str = ""
-    planes: list[tuple[Channel, Histogram]] = field(default_factory=list)
+    counted: Counted | None = None
     channels: dict[str, Histogram] = field(default_factory=dict)
     size: tuple[int, int] = (0, 0)
     levels_given: bool = False
-    preview: Picture | None = None
-    findings: list[Finding] = field(default_factory=list)
-    """One for each page, from a method that judges."""
-    surveys: list[object] = field(default_factory=list)
+    previews: list[Picture] = field(default_factory=list)
+    """Small and 8-bit: the picture, and its result if there is one."""
+    finding: Finding | None = None
+    """From a method that judges: that of the first page that changed, or else of the first page."""
+    pages_judged: int = 0
+    pages_changed: int = 0
+    judged: Judged | None = None
     advice: Advice | None = None
     is_untouched: bool = False
     """It was to be replaced, but nothing in it changed."""
+    holds_whole_frames: bool = False
+    """Its input ended early, so it has failed, but its output is worth keeping."""
 
     @property
     def note_texts(self) -> list[str]:

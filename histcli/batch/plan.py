@@ -1,7 +1,7 @@
 """Gives every input its destination, and finds what would go wrong before anything is written."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +15,16 @@ from histcli.files import catalog
 from histcli.files.format import Format
 from histcli.runtime.frozen import frozen
 
+# Why a job is skipped.
+EXISTS, UP_TO_DATE, ENHANCED_OTHERWISE = "exists", "up to date", "enhanced before, with other settings"
+
 
 def force_option() -> Any:
     return options.flag("Replace existing outputs", flags="-f --force", section="Where")
+
+
+def dry_run_option() -> Any:
+    return options.flag("Check the plan and the files, and write nothing", flags="-n --dry-run", section="Where")
 
 
 @frozen
@@ -28,9 +35,8 @@ class OutputOptions(Options):
     in_place: bool = options.flag("Replace the inputs", section="Where")
     force: bool = force_option()
     skip_existing: bool = options.flag("Leave inputs whose output exists", section="Where")
-    dry_run: bool = options.flag(
-        "Check the plan and the files, and write nothing", flags="-n --dry-run", section="Where"
-    )
+    update: bool = options.flag("Redo only what has changed since the last --update", section="Where")
+    dry_run: bool = dry_run_option()
     format: str | None = options.text(
         "EXT", "png, jpg, tif, webp... (default: as the input)", choices=catalog.USUAL_EXTENSIONS, section="Encoding"
     )
@@ -39,6 +45,7 @@ class OutputOptions(Options):
         checks.at_most_one({"-o": self.output is not None, "--in-place": self.in_place})
         checks.at_most_one({"--force": self.force, "--skip-existing": self.skip_existing})
         checks.at_most_one({"--in-place": self.in_place, "--skip-existing": self.skip_existing})
+        checks.at_most_one({"--update": self.update, "--skip-existing": self.skip_existing})
         if self.output == "":
             raise UsageError("-o is empty; give a file, a folder or -")
         if self.extension:
@@ -55,27 +62,38 @@ class Job:
     destination: str | None = None
     extension: str | None = None
     """That of the format asked for; None keeps the input's."""
-    skipped: bool = False
+    skipped: str = ""
+    """Why it is not to be done."""
 
 
 def plan(
-    inputs: Inputs, where: OutputOptions, suffix: str, also_read: Iterable[str], also_written: Sequence[str]
+    inputs: Inputs,
+    where: OutputOptions,
+    suffix: str,
+    also_read: Iterable[str],
+    also_written: Mapping[str, str],
+    is_ours: Callable[[Job, str], bool] = lambda job, path: False,
 ) -> list[Job]:
-    """`suffix` marks a result that is written beside its input."""
+    """`suffix` marks a result that is written beside its input, and `also_written` has other files by their flags.
+
+    `is_ours` says whether an earlier run of such a job wrote a path, which may then be replaced.
+    """
     into_folder = _output_is_folder(inputs, where)
     jobs = [_job(source, where, suffix, into_folder) for source in inputs.sources]
     guard = Guard([source.path for source in inputs.sources if source.path != STREAM], also_read)
-    for path in also_written:
-        guard.claim_new(path, "--save-map", where.force or where.skip_existing)
+    for flag, path in also_written.items():
+        guard.claim_new(path, flag, where.force or where.skip_existing or is_ours(jobs[0], path))
     planned = []
     for job in jobs:
         assert job.destination is not None
         spared = where.in_place or where.skip_existing
         if job.destination != STREAM and guard.claim(job.destination, job.source.path, spared):
             if where.skip_existing:
-                job = Job(job.source, job.destination, skipped=True)
-            elif not (where.force or where.in_place):
-                raise UsageError(f"{job.destination} exists; use --force to replace it, or --skip-existing to leave it")
+                job = Job(job.source, job.destination, skipped=EXISTS)
+            elif not (where.force or where.in_place or is_ours(job, job.destination)):
+                way_out = ", or --skip-existing to leave it" * (not where.update)
+                unknown = ", and --update has no record of it" * where.update
+                raise UsageError(f"{job.destination} exists{unknown}; use --force to replace it{way_out}")
         planned.append(job)
     return planned
 

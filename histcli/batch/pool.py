@@ -27,7 +27,7 @@ from histcli.runtime.frozen import frozen
 from histcli.runtime.process import keep_freed_memory
 
 if TYPE_CHECKING:
-    from histcli.batch.tasks import Task
+    from histcli.batch.task import Task
 
 # A second job waits in each worker's pipe, so that the worker never waits for us.
 _QUEUED = 2

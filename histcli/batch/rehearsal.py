@@ -2,18 +2,14 @@
 
 import os
 from contextlib import suppress
-from dataclasses import replace
 
-from histcli.batch.inputs import STREAM
+from histcli.batch.enhance import Enhance
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Enhance
-from histcli.core import pipeline, split
+from histcli.core import split
 from histcli.core.method import Unchanged, require_tones
 from histcli.core.notes import Notes
-from histcli.core.raster import Raster
-from histcli.core.validity import Masked
-from histcli.errors import UsageError
+from histcli.core.validity import Masked, mask_at
 from histcli.files import catalog, convert
 from histcli.files.content import Content
 from histcli.files.document import Document, Page
@@ -30,40 +26,42 @@ class Rehearse(Enhance):
     ) -> Outcome:
         source, outcome = job.source, Outcome("skipped")
         is_pipe = os.path.exists(source.path) and not (os.path.isfile(source.path) or os.path.isdir(source.path))
-        if is_pipe and source.content is None and not self.explain:
+        if is_pipe and source.content is None and not (self.wanted.explain or self.wanted.preview):
             outcome.notes.add("remark", "it is a pipe, so it was left unread for the real run")
             return outcome
         return super().__call__(job, staging, threads, progress)
 
-    def _work(
-        self, document: Document, content: Content, mask: Raster | None, job: Job, staging: str | None
-    ) -> Outcome:
-        own = catalog.by_content(content)
-        if self.explain and len(document.pages) > 1:
-            raise UsageError(f"its {len(document.pages)} pages each get a table; add --shared for one table")
-        target, first, outcome = self._target(document, own, job), document.pages[0], Outcome("skipped")
-        keeps_variant = job.extension is None and target is own and own.keeps_its_variant
-        extension = "" if keeps_variant else job.extension or catalog.extension_of(job.destination or STREAM)
-        conversion = convert.Conversion(document, own, target, replace(self.encoding, extension=extension))
-        if self.explain:
-            result = pipeline.enhance(first, self.method, self.options, mask, explain=True)
-            outcome.workings, outcome.notes, outcome.dtype = result.workings, result.notes, first.dtype.name
+    def _work(self, document: Document, content: Content, job: Job, staging: str | None) -> Outcome:
+        own, wanted = catalog.by_content(content), self.wanted
+        target, encoding = self._target(document, own, job)
+        conversion, pages = convert.Conversion(document, own, target, encoding), self._pages(document, job)
+        # What is to be shown is worked out for just the pages that show it.
+        shown = {*document.stack.along("c", 0)} if wanted.explain else set()
+        for number in sorted(shown | ({pages.shown} if wanted.preview else set())):
+            pages.enhance(number, document.pages[number])
+        outcome = pages.finish() if wanted.explain or wanted.preview else Outcome()
+        outcome.status, originals = "skipped", list(document.pages) if document.is_in_memory else document.pages
         if document.is_in_memory:
-            document.change_pages(lambda _, page: self._checked(page, mask, document))
+            document.change_pages(lambda number, page: self._checked(number, page, document))
             conversion.apply()
         else:
-            self._checked(first, mask, document)
-            if not self.explain:
+            self._checked(0, document.pages[0], document)
+            if not wanted.explain:
                 outcome.notes.add("remark", "it is large, so its pixels were not read, and may yet prove damaged")
-        self._refuse_losses(document)
+        might_be_copied = self.in_place and document.notes.texts("loss") and self._may_copy(document, own, target, job)
+        if not might_be_copied or any(pages.enhance(*each).remapped for each in enumerate(originals)):
+            self._refuse_losses(document)
         return outcome
 
-    def _checked(self, page: Page, mask: Raster | None, document: Document) -> Page:
-        masked, method = Masked(page, self.options, mask), self.method
+    def _checked(self, number: int, page: Page, document: Document) -> Page:
+        step, method = self.steps[0], self.steps[0].method
+        masks = () if self.sequence else step.masks()
+        masked = Masked(page, step.options, mask_at(masks, document.stack, number))
         if not masked.picture.is_streamed:
-            for plane in split.planes(masked, self.options, method.scales()):
+            for plane in split.planes(masked, step.options, method.scales()):
                 if method.LUT_OPTIONS or method.scales():  # a table is quickly made; fitting the others is the work
                     with suppress(Unchanged):
                         require_tones(plane)
-                        method.fit(plane, Notes())
+                        if not method.JUDGES:
+                            method.fit(plane, Notes())
         return convert.with_tones(page, masked.picture, document)

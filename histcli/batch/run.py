@@ -22,11 +22,14 @@ from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
 if TYPE_CHECKING:
-    from histcli.batch.tasks import Task
+    from histcli.batch.task import Task
 
 # Finished jobs wait for a slow one ahead of them, but only this many for each worker, so memory stays flat.
 _LEAD = 16
 _POLL_SECONDS = 0.2
+
+Recording = Callable[[Job, str], None]
+"""Takes a job and the file that holds its result, just before that is given its name."""
 
 
 class Executor(Protocol):
@@ -79,7 +82,7 @@ def _executor(task: Task, count: int, parallelism: Parallelism, progress: parall
 
         return Cluster(task, parallelism.cluster)
     cores = parallelism.jobs or parallel.usable_cores()
-    if min(cores, count) <= 1:
+    if min(cores, count) <= 1 or task.is_serial:
         return _Here(task, cores, progress)
     from histcli.batch.pool import Pool
 
@@ -92,23 +95,27 @@ def run(
     parallelism: Parallelism,
     tick: Callable[[int], None],
     progress: parallel.Progress | None = None,
+    record: Recording | None = None,
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Close the generator to stop early. While waiting, `tick` gets the jobs done; `progress` follows one image."""
     staged: dict[int, str | None] = {}
     finished: dict[int, Outcome] = {}
     offered, task, following = 0, task.among(jobs), Following(jobs)
+    # The files of a sequence are read for their neighbours too, so none is replaced before all are done.
+    commits_last = task.is_serial and any(job.destination == job.source.path for job in jobs)
     try:
         with closing(_executor(task, sum(not job.skipped for job in jobs), parallelism, progress)) as executor:
+            lead = len(jobs) if commits_last else _LEAD * executor.workers
             for turn, job in enumerate(jobs):
-                while turn not in finished:
-                    while offered < min(len(jobs), turn + _LEAD * executor.workers):
+                while (awaited := len(jobs) - 1 if commits_last else turn) not in finished:
+                    while offered < min(len(jobs), turn + lead):
                         if not _start(executor, offered, jobs[offered], staged, finished):
                             break
                         offered += 1
-                    if turn not in finished:
+                    if awaited not in finished:
                         finished.update(executor.collect(_POLL_SECONDS))
                         tick(turn + len(finished))
-                outcome = _commit(job, finished.pop(turn), staged.get(turn), following)
+                outcome = _commit(job, finished.pop(turn), staged.get(turn), following, record)
                 staged.pop(turn, None)
                 yield job, outcome
     finally:
@@ -127,15 +134,17 @@ def _start(
     return executor.offer(ticket, job, staged[ticket])
 
 
-def _commit(job: Job, outcome: Outcome, staging: str | None, following: Following) -> Outcome:
+def _commit(job: Job, outcome: Outcome, staging: str | None, following: Following, record: Recording | None) -> Outcome:
     try:
         # Sidecars go first, so that --skip-existing never finds a result that lacks them.
         following.follow(job, outcome)
+        if record and staging and outcome.status == "ok":
+            record(job, job.source.path if outcome.is_untouched else staging)
     except HistError as error:
         outcome = Outcome.failure(error)
     if staging is None or job.destination is None:
         return outcome
-    if outcome.status == "ok" and not outcome.is_untouched:
+    if (outcome.status == "ok" or outcome.holds_whole_frames) and not outcome.is_untouched:
         try:
             if links := atomic.commit(staging, job.destination):
                 others = "its other hard link still holds" if links == 1 else f"its {links} other hard links still hold"

@@ -1,100 +1,62 @@
 """What each command was asked to do, as typed objects. The command line is parsed into these once."""
 
-import shlex
-from collections.abc import Mapping
-from typing import Any, Self
-
-import click
+from typing import Self
 
 from histcli.batch.inputs import InputOptions
-from histcli.batch.plan import OutputOptions, force_option
+from histcli.batch.plan import OutputOptions, dry_run_option, force_option
 from histcli.batch.run import Parallelism
-from histcli.cli.options import flags
-from histcli.core import checks, options
+from histcli.cli.invocation import ChainOptions, Invocation, ReadOptions, Values
+from histcli.core import checks, conditions, options
 from histcli.core.channel_options import ChannelOptions
+from histcli.core.conditions import Condition
 from histcli.core.method import Method
 from histcli.core.options import Options
 from histcli.display.report import Style
 from histcli.errors import UsageError
-from histcli.files import catalog
 from histcli.files.format import Encoding
-from histcli.methods import METHODS
 from histcli.runtime.frozen import frozen
 
-Values = Mapping[str, Any]
 KINDS = ("dark", "light", "low-contrast", "high-contrast", "normal")
 
 
 @frozen
-class ReadOptions(Options):
-    mask: str | None = options.path("IMAGE", "Leave out the pixels that are black in it", section="Pixels")
-    max_pixels: int | None = options.whole(
-        None,
-        "N",
-        f"Refuse larger files (default {catalog.default_max_pixels()}; more if streamed)",
-        1,
-        section="Pixels",
-    )
+class ShowOptions(Options):
+    preview: bool = options.flag("Show the picture in the terminal", section="Show")
+    plot: str | None = options.path("FILE", "Write the charts as PNG or SVG", section="Show")
 
 
 @frozen
 class LutOptions(Options):
-    explain: bool = options.flag("Print the working as a textbook table", section="Table")
-    save_map: str | None = options.path("FILE", "Write the table as JSON, for `histcli apply`", section="Table")
+    explain: bool = options.flag("Print the working as in a textbook", section="Table")
+    table: str | None = options.choice(
+        None, ("csv", "markdown", "latex"), "Print only the working's table", "FORM", section="Table"
+    )
+    counts: str | None = options.path("FILE|LIST", "Work on these counts, such as 8,3,5, not on an image", section="Table")
+    save_map: str | None = options.path("FILE", "Write the table: .json for `apply`, or a .cube", section="Table")
     shared: bool = options.flag("One table for all inputs and pages", section="Table")
 
     @property
     def given(self) -> list[str]:
         return [option.long_flag for name, option in options.declared(LutOptions).items() if getattr(self, name)]
 
+    @property
+    def prints_working(self) -> bool:
+        return self.explain or self.table is not None
+
 
 @frozen
-class Step:
-    """A method with its options. It becomes a `Method` once the files that they name have been read."""
-
-    kind: type[Method]
-    method_values: Values
-    channel_values: Values
-    reading: ReadOptions
-
-    @staticmethod
-    def flags(kind: type[Method]) -> list[click.Parameter]:
-        return [*flags(kind), *flags(ChannelOptions, *kind.CHANNEL_OPTIONS), *flags(ReadOptions)]
-
-    @classmethod
-    def of(cls, kind: type[Method], values: Values) -> Self:
-        own, channel = ({name: values.get(name) for name in options.declared(each)} for each in (kind, ChannelOptions))
-        return cls(kind, own, channel, ReadOptions.build(values))
-
-    @classmethod
-    def parse(cls, flag: str, text: str, inherited: Values) -> Self:
-        """From a command and its options in one argument."""
-        kinds = {kind.NAME: kind for kind in METHODS}
-        try:
-            name, *words = [word for at, word in enumerate(shlex.split(text)) if at or word != "histcli"] or [""]
-            if name not in kinds:
-                raise UsageError(f"it must start with one of {', '.join(kinds)}")
-            command = click.Command(name, params=cls.flags(kinds[name]), add_help_option=False)
-            given = command.make_context(name, words).params
-            values = {**inherited, **{key: value for key, value in given.items() if value is not None}}
-            ChannelOptions.build(values)
-            return cls.of(kinds[name], values)
-        except (ValueError, click.UsageError) as error:
-            problem = error.format_message() if isinstance(error, click.UsageError) else error
-            raise UsageError(f'{flag} "{text}": {problem}') from None
-
-    @property
-    def files(self) -> list[str]:
-        named = [self.method_values[name] for name, each in options.declared(self.kind).items() if each.kind == "path"]
-        return [path for path in (*named, self.reading.mask) if path]
+class SequenceOptions(Options):
+    sequence: bool = options.flag("The files are the slices or frames of one stack", section="Stacks and video")
 
 
 @frozen
 class Enhancing:
     inputs: tuple[str, ...]
     finding: InputOptions
-    step: Step
+    chain: tuple[Invocation, ...]
+    is_sequence: bool
     lut: LutOptions
+    show: ShowOptions
     output: OutputOptions
     encoding: Encoding
     style: Style
@@ -102,16 +64,40 @@ class Enhancing:
 
     @classmethod
     def of(cls, kind: type[Method], values: Values) -> Self:
+        first = Invocation.of(kind, values)
         return cls(
             values["inputs"],
             InputOptions.build(values),
-            Step.of(kind, values),
+            (first, *first.later(ChainOptions.build(values).then)),
+            SequenceOptions.build(values).sequence,
             LutOptions.build(values),
+            ShowOptions.build(values),
             OutputOptions.build(values),
             Encoding.build(values),
             Style.build(values),
             Parallelism.build(values),
         )
+
+    @property
+    def reading(self) -> ReadOptions:
+        return self.chain[0].reading
+
+    @property
+    def only_looks(self) -> bool:
+        """In a dry run: whether it is for the sake of what it shows, and not to check a plan."""
+        return self.lut.prints_working or self.show.preview
+
+    @property
+    def also_read(self) -> list[str]:
+        return [*(path for each in self.chain for path in each.files), *self.finding.files_from]
+
+    @property
+    def also_written(self) -> dict[str, str]:
+        return {flag: path for flag, path in (("--save-map", self.lut.save_map), ("--plot", self.show.plot)) if path}
+
+
+def _conditions(flag: str, texts: tuple[str, ...]) -> tuple[Condition, ...]:
+    return tuple(Condition.parse(flag, text) for text in texts)
 
 
 def _kinds(flag: str, texts: tuple[str, ...]) -> tuple[str, ...]:
@@ -119,12 +105,10 @@ def _kinds(flag: str, texts: tuple[str, ...]) -> tuple[str, ...]:
 
 
 @frozen
-class HistOptions(Options):
+class HistOptions(ShowOptions):
     normalized: bool = options.flag("Shares of the pixels, not counts", section="Show")
     cumulative: bool = options.flag("Running sums", section="Show")
     log: bool = options.flag("A logarithmic count axis", section="Show")
-    preview: bool = options.flag("The picture itself, in the terminal", section="Show")
-    plot: str | None = options.path("FILE", "Write the charts as an image", section="Show")
     csv: bool = options.flag("Print level,count for gray or intensity", section="Show")
     fail_on: tuple[str, ...] | None = options.text(
         "KIND,...",
@@ -132,9 +116,23 @@ class HistOptions(Options):
         check=_kinds,
         choices=KINDS,
         repeated=True,
-        section="Show",
+        section="Gate",
+    )
+    fail_if: tuple[Condition, ...] = options.text(
+        '"TEST"',
+        f'Exit with 3 if, say, "white>5%" or "p99<128"; repeat it. Figures: {", ".join(conditions.FIGURES)}, p0 to p100',
+        (),
+        check=_conditions,
+        repeated=True,
+        section="Gate",
     )
     force: bool = force_option()
+
+
+def _whole_channels(given: ChannelOptions) -> ChannelOptions:
+    if given.channel:
+        raise UsageError(f"--channel {given.channel}: hist takes the number or name of a stack's channel")
+    return given
 
 
 @frozen
@@ -153,24 +151,36 @@ class Surveying:
             values["inputs"],
             InputOptions.build(values),
             HistOptions.build(values),
-            ChannelOptions.build(values),
+            _whole_channels(ChannelOptions.build(values)),
             ReadOptions.build(values),
             Style.build(values),
             Parallelism.build(values),
         )
 
 
+def _point(flag: str, text: str) -> tuple[int, int]:
+    parts = [part.strip() for part in text.split(",")]
+    if len(parts) != 2 or not all(part.isdecimal() and len(part) < 12 for part in parts):
+        raise UsageError(f"{flag} takes a pixel's column and row, such as 1200,800, not {text!r}")
+    return int(parts[0]), int(parts[1])
+
+
 @frozen
 class CompareOptions(Options):
     tries: tuple[str, ...] = options.text(
         '"COMMAND..."',
-        "A command with its options; repeat it (default: auto, clahe and stretch)",
+        "A command with its options; repeat it, or list values: 2,4,8 (default: auto, clahe and stretch)",
         (),
         flags="--try",
         repeated=True,
     )
-    output: str = options.path("SHEET", "The image to write, or -", flags="-o --output", required=True, section="Where")
+    crop: tuple[int, int] | None = options.text("X,Y", "Show the area around this pixel at 100%", check=_point, section="Show")
+    preview: bool = options.flag("Show the pictures in the terminal", section="Show")
+    output: str | None = options.path(
+        "SHEET", "The image to write, or - (default NAME_compare.png)", flags="-o --output", section="Where"
+    )
     force: bool = force_option()
+    dry_run: bool = dry_run_option()
 
 
 @frozen
@@ -194,7 +204,7 @@ class OneImage:
     def of(cls, values: Values) -> Self:
         return cls(values["inputs"], ChannelOptions.build(values), ReadOptions.build(values), Style.build(values))
 
-    def step(self, text: str) -> Step:
-        """A --try. It inherits the options that were given to `compare`."""
+    def chain(self, text: str) -> tuple[Invocation, ...]:
+        """A --try. Its first step inherits the options that were given to `compare`."""
         inherited = {"levels": self.channels.levels, "nodata": self.channels.nodata, **vars(self.reading)}
-        return Step.parse("--try", text, inherited)
+        return Invocation.parse("--try", text, inherited)

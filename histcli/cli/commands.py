@@ -30,13 +30,13 @@ def _sections() -> dict[str, list[Command]]:
         _command(
             "hist",
             "Show an image's histograms, say what is wrong and suggest a command.",
-            ["photo.jpg --preview", "photos/ -r --fail-on dark,low-contrast"],
+            ["photo.jpg --preview", 'photos/ -r --fail-on dark --fail-if "white>5%"'],
             "hist",
         ),
         _command(
             "compare",
             "Draw one sheet of the original and several results.",
-            ["photo.jpg -o sheet.png", 'photo.jpg --try clahe --try "clahe --space rgb" -o sheet.png'],
+            ["photo.jpg", 'photo.jpg --try auto --try "clahe --clip-limit 2,4,8" --crop 900,600'],
             "compare",
         ),
         _command(

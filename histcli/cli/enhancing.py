@@ -1,161 +1,120 @@
 """What every enhancing command does: check, plan, run, report."""
 
-import os
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from histcli.batch import disks, inputs, plan
-from histcli.batch.inputs import STREAM
+from histcli.batch import inputs, plan
+from histcli.batch.enhance import Enhance
+from histcli.batch.inputs import STREAM, Inputs
 from histcli.batch.outcome import Outcome
+from histcli.batch.pages import Wanted
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Count, Enhance, require_whole_luts
 from histcli.cli import loading, redirection, resuming, running
-from histcli.cli.arguments import Enhancing, LutOptions
-from histcli.core.method import Method
-from histcli.core.transforms import LutSet
+from histcli.cli.arguments import Enhancing
+from histcli.cli.extras import Extras, check_extras
+from histcli.core.steps import Step
 from histcli.display import streams
 from histcli.display.report import Report
-from histcli.errors import HistError, UsageError
-from histcli.methods import Apply
-from histcli.runtime import parallel
+from histcli.errors import UsageError
+from histcli.files import catalog
+from histcli.files.format import Format
+
+if TYPE_CHECKING:
+    from histcli.batch.update import Update
 
 
 def enhance(asked: Enhancing) -> int:
-    output, lut, style = asked.output, asked.lut, asked.style
-    found = inputs.gather(asked.inputs, asked.finding, output.output)
-    method, options = loading.method(asked.step)
-    _check_lut_options(method, lut, len(found.sources))
-    also_read = [*asked.step.files, *asked.finding.files_from]
-    # What is only explained replaces nothing, so an output that exists is no obstacle.
-    where = replace(output, force=True) if output.dry_run and lut.explain and not output.skip_existing else output
-    jobs = plan.plan(found, where, method.NAME, also_read, [lut.save_map] if lut.save_map else [])
-    to_stream = jobs[0].destination == STREAM
-    if len(jobs) > 1 and any(job.destination == STREAM for job in jobs):
-        raise UsageError("with standard input among several inputs, give -o FOLDER")
-    if to_stream and style.json:
-        raise UsageError("--json and the image cannot share standard output; give -o FILE")
-    if to_stream and sys.stdout.isatty():
-        raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
-    if not to_stream:
-        redirection.refuse_image_file("-o")
+    output, steps = asked.output, tuple(map(loading.step, asked.chain))
+    found = inputs.gather(asked.inputs, asked.finding, output.output, lambda own: _may_stream(own, steps, asked))
+    check_extras(asked, steps[0].method, len(found.sources))
+    if not found.sources:
+        return Report(found, replace(asked.style, stdout_is_taken=asked.style.json)).finish()
+    task = _task(steps, found, asked)
+    jobs, update = _jobs(task, found, asked)
+    report = _report(jobs, found, asked)
+    if asked.is_sequence and not (asked.lut.shared or any(_uses_neighbours(step) for step in steps)):
+        report.note("--sequence", "each file is still mapped alone; --shared, --smooth or a third --tiles number join them")
+    for path in update.damaged_records if update else ():
+        report.note(path, "the record is damaged, so the files that it no longer lists count as new", always=True)
+    extras = Extras(asked, steps[0], report, jobs[0], update)
+    measure = "exactly" if asked.show.plot else report.measure
+    saves_map, previews = bool(asked.lut.save_map), asked.show.preview and report.prints
+    task = replace(task, wanted=Wanted(measure, extras.needs_own_table, saves_map, previews))
     if output.dry_run:
-        style = replace(style, chart=False)
-    report, reading = Report(found, replace(style, stdout_is_taken=to_stream or style.json)), asked.step.reading
-    task = Enhance(options, loading.mask(reading), reading.max_pixels, method, asked.encoding, output.in_place)
-    task = replace(task, measure=report.measure, explain=bool(lut.given) and not lut.shared)
-    task = replace(task, saves_map=bool(lut.save_map))
+        from histcli.cli import dry_run
 
-    if output.dry_run:
-        return _dry_run(task, jobs, asked, report)
+        return dry_run.rehearse(task, jobs, asked, report, extras)
 
     def take(job: Job, outcome: Outcome) -> None:
         if outcome.content is not None:
             streams.write_image(outcome.content.pieces())
         report.enhanced(job, outcome)
-        if task.explain and outcome.status == "ok":
-            _use_lut(task, outcome, asked, report)
-        elif task.explain and job.skipped:
-            _use_lut(task, _lut_of_skipped(task, job), asked, report)
+        extras.after(task, job, outcome)
 
     with resuming.advice(jobs, asked):
-        if lut.shared:
-            task = _with_shared_lut(task, jobs, asked, report)
-        running.each_outcome(method.NAME, task, jobs, asked.parallelism, report, take)
+        task = extras.with_shared_table(task, jobs)
+        running.each_outcome(task.name, task, jobs, asked.parallelism, report, take, update.record if update else None)
+    if update:
+        update.finish()
     return report.finish()
 
 
-def _dry_run(task: Enhance, jobs: list[Job], asked: Enhancing, report: Report) -> int:
-    from histcli.batch.rehearsal import Rehearse
-
-    output, lut = asked.output, asked.lut
-    unsaved = replace(asked, lut=replace(lut, save_map=None))
-
-    def obstacle(path: str | None) -> str | None:
-        """If the table was asked for, it is only noted."""
-        if path is None or path == STREAM or (output.skip_existing and os.path.exists(path)):
-            return None
-        problem = (reason := disks.obstacle(path)) and f"cannot write {path}: {reason}"
-        if not lut.explain:
-            return problem
-        if not output.force and os.path.exists(path) and (path == lut.save_map or not output.in_place):
-            problem = problem or f"{path} exists; it needs --force"
-        if problem:
-            report.note("the real run", problem)
-        return None
-
-    def take(job: Job, found: Outcome) -> None:
-        outcome = found
-        if not job.skipped and found.status != "failed":
-            outcome = Outcome("failed", error) if (error := obstacle(job.destination)) else Outcome("skipped")
-            outcome.notes.extend(found.notes)
-            if not error:
-                outcome.notes.add("remark", "dry run: nothing was written")
-        report.enhanced(job, outcome)
-        for text in found.note_texts:
-            report.note(job.source.path, text)
-        if task.explain and found.status != "failed":
-            _use_lut(task, _lut_of_skipped(task, job) if job.skipped else found, unsaved, report)
-
-    if error := obstacle(lut.save_map):
-        raise HistError(error)
-    if lut.shared:
-        task = _with_shared_lut(task, jobs, unsaved, report)
-    running.each_outcome("checking", Rehearse(**vars(task)), jobs, asked.parallelism, report, take)
-    return report.finish(dry_run=sum(not job.skipped for job in jobs) - len(report.failures))
+def _uses_neighbours(step: Step) -> bool:
+    return step.method.looks_ahead or bool(step.smooth)
 
 
-def _lut_of_skipped(task: Enhance, job: Job) -> Outcome:
-    """Its output exists, but its table was asked for too."""
-    from histcli.batch.rehearsal import Rehearse
-
-    outcome = Rehearse(**vars(task))(job, None, parallel.usable_cores())
-    if outcome.status == "failed":
-        raise (UsageError if outcome.is_usage_error else HistError)(f"{job.source.path}: {outcome.error}")
-    return outcome
-
-
-def _check_lut_options(method: Method, lut: LutOptions, count: int) -> None:
-    if not lut.given:
-        return
-    for flag in lut.given:
-        method.require_lut(flag)
-    if lut.save_map == STREAM:
-        raise UsageError("--save-map needs a file name")
-    if count > 1 and not lut.shared:
-        way_out = "add --shared, or give one image" if "shared" in method.LUT_OPTIONS else "give one"
-        raise UsageError(f"{lut.given[0]} needs one table, but there are {count} images; {way_out}")
+def _may_stream(own: Format, steps: Sequence[Step], asked: Enhancing) -> bool:
+    """Whether frames can be written as they arrive, and then be forgotten."""
+    output = asked.output
+    reads_twice = asked.lut.shared or asked.is_sequence or any(step.method.looks_ahead for step in steps)
+    if reads_twice or asked.parallelism.cluster or output.dry_run or output.format or output.in_place:
+        return False
+    to_stream = output.output == STREAM or (output.output is None and asked.inputs == (STREAM,))
+    return to_stream or (own.holds().video and catalog.by_extension(output.output or "") in (own, None))
 
 
-def _with_shared_lut(task: Enhance, jobs: list[Job], asked: Enhancing, report: Report) -> Enhance:
-    from histcli.batch import shared
+def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
+    output, opening, sequence = asked.output, loading.opening(asked.reading), None
+    if asked.is_sequence:
+        from histcli.batch.sequence import FileSequence
 
-    # Skipped inputs are counted too, so that a resumed run uses the same LUT.
-    every = [Job(job.source) for job in jobs]
-    outcome, sharing = shared.decide(
-        Count(task.options, task.mask, task.max_pixels, task.method),
-        lambda count, take: running.each_outcome("counting", count, every, asked.parallelism, report, take),
-    )
-    for text in outcome.note_texts:
-        report.note("the table", text)
-    if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
-        return task
-    _use_lut(task, outcome, asked, report)
-    return replace(task, method=sharing or Apply(_lut_set(task, outcome)))
+        if asked.parallelism.cluster:
+            raise UsageError("the files of a --sequence build on each other, so it cannot run on a --cluster")
+        sequence = FileSequence(found.sources, opening)
+        found.sources, opening = sequence.sources, opening._replace(axes=None)
+    is_here = len(found.sources) == 1 and not asked.parallelism.cluster
+    sink = streams.write_image if is_here else None
+    return Enhance(opening, steps, asked.encoding, output.in_place, output.force or output.update, Wanted(), sequence, sink)
 
 
-def _lut_set(task: Enhance, outcome: Outcome) -> LutSet:
-    luts = {key: working.lut for key, working in outcome.workings.items()}
-    return LutSet(task.method.NAME, outcome.dtype, replace(task.options, nodata=None), luts)
+def _jobs(task: Enhance, found: Inputs, asked: Enhancing) -> tuple[list[Job], "Update | None"]:
+    where = asked.output
+    if where.dry_run and asked.only_looks and not where.skip_existing:
+        where = replace(where, force=True)  # it replaces nothing, so an output that exists is no obstacle
+    written = {flag: path for flag, path in asked.also_written.items() if path != STREAM}
+    if not where.update:
+        return plan.plan(found, where, task.name, asked.also_read, written), None
+    from histcli.cli import updating
+
+    update = updating.begin(task.steps, asked)
+    jobs = plan.plan(found, where, task.name, asked.also_read, written, update.is_ours)
+    return update.with_skips(jobs, asked.lut.shared or asked.is_sequence), update
 
 
-def _use_lut(task: Enhance, outcome: Outcome, asked: Enhancing, report: Report) -> None:
-    if asked.lut.explain:
-        report.explain(task.method.NAME, outcome, task.options.strength)
-    path = asked.lut.save_map
-    if path and not (asked.output.skip_existing and os.path.exists(path)):
-        from histcli.files import map_file
-
-        if not outcome.workings:
-            raise HistError(f"{path} was not written: no plane of the image was mapped")
-        require_whole_luts(outcome)
-        running.write(path, lambda file: file.write(map_file.dumps(_lut_set(task, outcome))))
+def _report(jobs: Sequence[Job], found: Inputs, asked: Enhancing) -> Report:
+    style, to_stream = asked.style, jobs[0].destination == STREAM
+    if len(jobs) > 1 and any(job.destination == STREAM for job in jobs):
+        raise UsageError("with standard input among several inputs, give -o FOLDER")
+    is_sent = to_stream and not (asked.output.dry_run and asked.only_looks)
+    if is_sent and (style.json or asked.lut.table):
+        raise UsageError(f"{'--json' if style.json else '--table'} and the image cannot share standard output; give -o FILE")
+    if is_sent and sys.stdout.isatty():
+        raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
+    if not to_stream:
+        redirection.refuse_image_file("-o")
+    if asked.output.dry_run and not asked.show.preview:
+        style = replace(style, chart=False)
+    is_taken = is_sent or style.json or bool(asked.lut.table)
+    return Report(found, replace(style, stdout_is_taken=is_taken), previews=asked.show.preview)

@@ -14,10 +14,12 @@ from histcli.cli.arguments import (
     HistOptions,
     LutOptions,
     OneImage,
-    ReadOptions,
+    SequenceOptions,
+    ShowOptions,
     SplitOptions,
     Surveying,
 )
+from histcli.cli.invocation import ChainOptions, ReadOptions
 from histcli.cli.options import PATH, flags
 from histcli.core.channel_options import ChannelOptions
 from histcli.core.method import Method
@@ -30,19 +32,23 @@ _INPUTS = click.Argument(["inputs"], nargs=-1, type=PATH, metavar="INPUT...")
 _ONE_INPUT = click.Argument(["inputs"], type=PATH, metavar="INPUT")
 
 
-def _counting() -> list[click.Parameter]:
-    return [*flags(ChannelOptions, "levels", "nodata"), *flags(ReadOptions)]
+def _counting(*also: str) -> list[click.Parameter]:
+    return [*flags(ChannelOptions, "levels", *also, "nodata"), *flags(ReadOptions)]
 
 
 def enhance_flags(kind: type[Method]) -> list[click.Parameter]:
+    own = [*flags(kind), *flags(ChainOptions, "then")]
     lut = flags(LutOptions, *kind.LUT_OPTIONS) if kind.LUT_OPTIONS else []
     where = [*flags(OutputOptions), *flags(InputOptions), *flags(Encoding)]
     pixels = [*flags(ChannelOptions, *kind.CHANNEL_OPTIONS), *flags(ReadOptions)]
-    return [_INPUTS, *flags(kind), *lut, *where, *pixels, *flags(Style), *flags(Parallelism)]
+    stacks = [*flags(SequenceOptions), *flags(ChainOptions, "smooth")]
+    return [_INPUTS, *own, *flags(ShowOptions), *lut, *where, *pixels, *stacks, *flags(Style), *flags(Parallelism)]
 
 
 def hist_flags() -> list[click.Parameter]:
-    return [_INPUTS, *flags(HistOptions), *flags(InputOptions), *_counting(), *flags(Style), *flags(Parallelism)]
+    running = [*flags(Style), *flags(Parallelism)]
+    finding = flags(InputOptions, "recursive", "files_from", "exclude", "allow_empty")
+    return [_INPUTS, *flags(HistOptions), *finding, *_counting("channel"), *running]
 
 
 def compare_flags() -> list[click.Parameter]:
@@ -58,10 +64,15 @@ def enhance(kind: type[Method], /, **values: Any) -> int:
     asked = Enhancing.of(kind, values)
     process.keep_freed_memory()
     forks.allow()
+    if asked.lut.counts is not None:
+        from histcli.cli import homework
+
+        return homework.work(asked)
     output = asked.output
-    may_not_read = asked.finding.files_from or output.dry_run or output.skip_existing or asked.parallelism.cluster
+    may_skip = output.dry_run or output.skip_existing or output.update or asked.finding.exclude
+    may_not_read = may_skip or asked.finding.files_from or asked.parallelism.cluster
     only_input = asked.inputs[0] if len(asked.inputs) == 1 and not may_not_read else None
-    with prefetch.decoding(only_input, partial(catalog.open_early, max_pixels=asked.step.reading.max_pixels)):
+    with prefetch.decoding(only_input, partial(catalog.open_early, max_pixels=asked.reading.max_pixels)):
         from histcli.cli import enhancing
 
         return enhancing.enhance(asked)
@@ -76,9 +87,9 @@ def hist(**values: Any) -> int:
 
 def compare(**values: Any) -> int:
     process.keep_freed_memory()
-    from histcli.cli import looking
+    from histcli.cli import comparing
 
-    return looking.compare(OneImage.of(values), CompareOptions.build(values))
+    return comparing.compare(OneImage.of(values), CompareOptions.build(values))
 
 
 def split(**values: Any) -> int:

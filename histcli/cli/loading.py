@@ -1,25 +1,32 @@
 """Reads the files that options name. Each is opened once per run."""
 
+import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from histcli.cli.arguments import ReadOptions, Step
+from histcli.batch.task import Opening
+from histcli.cli.invocation import Invocation, ReadOptions
 from histcli.core import checks
-from histcli.core.channel_options import ChannelOptions
-from histcli.core.method import Method
 from histcli.core.picture import Picture
 from histcli.core.raster import Raster
 from histcli.core.reference import Reference
-from histcli.core.targets import Shape
+from histcli.core.steps import Masks, Step
+from histcli.core.targets import Shape, Weights
 from histcli.core.validity import mask_of
 from histcli.display import streams
 from histcli.errors import HistError, UsageError, describe
 from histcli.files import reading
 from histcli.files.content import Content
+from histcli.files.document import Document, LazyPages
 
 Loaded = TypeVar("Loaded")
+
+
+def opening(given: ReadOptions) -> Opening:
+    return Opening(given.max_pixels, given.axes)
 
 
 def _load(name: str, path: str, read: Callable[[str], Loaded]) -> Loaded:
@@ -27,64 +34,84 @@ def _load(name: str, path: str, read: Callable[[str], Loaded]) -> Loaded:
     try:
         return read(path)
     except (HistError, OSError) as error:
-        hint = ""
-        if isinstance(error, FileNotFoundError) and (path == "-" or re.fullmatch(r"[\d.]+([ ,;]+[\d.]+)+", path)):
-            hint = "; for standard input, use /dev/stdin" if path == "-" else "; put the weights in a file"
+        hint = "; for standard input, use /dev/stdin" * (isinstance(error, FileNotFoundError) and path == "-")
         raise UsageError(f"--{name} {path}: {describe(error)}{hint}") from None
 
 
-class _StreamedPages:
-    """Those of a large file. Unlike open pages, this can be sent to a worker."""
+def _document(content: Content, given: ReadOptions) -> Document:
+    """--axes is about the inputs, so another file follows it only where it fits."""
+    document = reading.read(content, given.max_pixels)
+    if given.axes and not document.stack.axes.keys() & set("tzc"):
+        with suppress(UsageError):
+            document = reading.read(content, given.max_pixels, given.axes)
+    if document.damage:
+        raise HistError(document.damage)
+    return document
 
-    def __init__(self, content: Content, max_pixels: int | None) -> None:
-        self._content, self._max_pixels = content, max_pixels
+
+class _Large:
+    """A file that is read in strips. Unlike its open pages, this can be sent to a worker."""
+
+    def __init__(self, content: Content, given: ReadOptions) -> None:
+        self._content, self._given = content, given
 
     def __iter__(self) -> Iterator[Picture]:
-        return iter(reading.read(self._content, self._max_pixels).pages)
+        return iter(_document(self._content, self._given).pages)
+
+    def masks(self) -> Sequence[Raster]:
+        pages = _document(self._content, self._given).pages
+        return LazyPages(len(pages), lambda number: mask_of(pages[number])) if len(pages) > 1 else [mask_of(pages[0])]
 
 
-def _pictures(path: str, max_pixels: int | None) -> tuple[Iterable[Picture], int]:
+def _pictures(path: str, given: ReadOptions) -> Iterable[Picture]:
     content = Content.open(path)
-    document = reading.read(content, max_pixels)
-    return document.pages if document.is_in_memory else _StreamedPages(content, max_pixels), len(document.pages)
+    document = _document(content, given)
+    return document.pages if document.is_in_memory else _Large(content, given)
 
 
-def _first_as_mask(pictures: Iterable[Picture]) -> Raster:
-    return mask_of(next(iter(pictures)))
-
-
-def _held(mask: Raster) -> Raster:
-    return mask
-
-
-def mask(given: ReadOptions) -> Callable[[], Raster] | None:
+def masks(given: ReadOptions) -> Masks:
     if given.mask is None:
-        return None
-    pictures, count = _load("mask", given.mask, partial(_pictures, max_pixels=given.max_pixels))
-    if count > 1:
-        raise UsageError(f"--mask {given.mask}: it has {count} pages; give one mask for all pages")
-    return partial(_held, _first_as_mask(pictures)) if isinstance(pictures, list) else partial(_first_as_mask, pictures)
+        return tuple
+    pictures = _load("mask", given.mask, partial(_pictures, given=given))
+    return pictures.masks if isinstance(pictures, _Large) else partial(tuple, [mask_of(each) for each in pictures])
 
 
-def method(step: Step) -> tuple[Method, ChannelOptions]:
-    values = dict(step.method_values)
+def is_list(text: str) -> bool:
+    """Whether it gives the numbers themselves, and not the name of a file."""
+    has_separator, has_word = re.search(r"[\d%\]][\s,;]", text), re.search(r"[^\W\d]{2}", text)
+    return bool(has_separator and not has_word) and not os.path.exists(text)
+
+
+def weights(name: str, given: str) -> Weights:
+    """From a file or a list."""
+    from histcli.files import histogram_file
+
+    doubts: list[str] = []
+    found = _load(name, given, partial(histogram_file.parse_list if is_list(given) else histogram_file.read, doubts=doubts))
+    for doubt in doubts:
+        streams.message("note", f"--{name} {given}: {doubt}")
+    return found
+
+
+def step(asked: Invocation, known_masks: Masks | None = None) -> Step:
+    try:
+        return _step(asked, known_masks)
+    except UsageError as error:
+        raise UsageError(f"{asked.origin}: {error}") if asked.origin else error from None
+
+
+def _step(asked: Invocation, known_masks: Masks | None) -> Step:
+    values = dict(asked.method_values)
     checks.at_most_one({f"--{name}": values.get(name) is not None for name in ("reference", "histogram", "shape")})
     if (path := values.get("reference")) is not None:
-        values["reference"] = Reference(
-            _load("reference", path, partial(_pictures, max_pixels=step.reading.max_pixels))[0]
-        )
+        values["reference"] = Reference(_load("reference", path, partial(_pictures, given=asked.reading)))
     if (path := values.get("histogram")) is not None:
-        from histcli.files import histogram_file
-
-        doubts: list[str] = []
-        values["histogram"] = _load("histogram", path, partial(histogram_file.read, doubts=doubts))
-        for doubt in doubts:
-            streams.message("note", f"--histogram {path}: {doubt}")
+        values["histogram"] = weights("histogram", path)
     if (shape := values.get("shape")) is not None:
         values["shape"] = Shape.parse(shape)
     if (path := values.get("map")) is not None:
         from histcli.files import map_file
 
         values["map"] = _load("map", path, map_file.read)
-    found = step.kind.build(values)
-    return found, found.channel_options(step.channel_values)
+    method = asked.kind.build(values)
+    return Step(method, method.channel_options(asked.channel_values), known_masks or masks(asked.reading), asked.smooth)

@@ -22,7 +22,9 @@ def advice(jobs: Sequence[Job], asked: Enhancing) -> Iterator[None]:
     except UsageError:
         raise
     except BaseException as stop:
-        if output.in_place:
+        if output.update:
+            stop.add_note("finished files are whole, and the same command resumes")
+        elif output.in_place:
             # A file is replaced by a rename, so the disk knows which are done even if their rows were not printed.
             rest = [job.source.path for job, old in zip(jobs, before, strict=True) if identity(job.source.path) == old]
             stop.add_note(_in_place(rest, len(jobs), asked))
@@ -44,6 +46,7 @@ def _in_place(rest: list[str], total: int, asked: Enhancing) -> str:
     if asked.lut.shared and asked.lut.save_map:
         return f"{state}; to finish, run histcli apply --in-place --map {shlex.quote(asked.lut.save_map)} with {others}"
     warning = ", though --shared will then make another table" if asked.lut.shared else ""
+    warning += ", though they are then another --sequence" * asked.is_sequence
     return f"{state}; to finish, replace its inputs with {others}{warning}"
 
 

@@ -8,7 +8,7 @@ from histcli.batch import run
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.batch.run import Parallelism
-from histcli.batch.tasks import Task
+from histcli.batch.task import Task
 from histcli.display.report import Report
 from histcli.errors import HistError, describe
 from histcli.files import atomic
@@ -21,6 +21,7 @@ def each_outcome(
     parallelism: Parallelism,
     report: Report,
     take: Callable[[Job, Outcome], None],
+    record: run.Recording | None = None,
 ) -> None:
     with report.progress(label) as bar:
         within_image = bar.update if bar and len(jobs) == 1 else None
@@ -29,7 +30,7 @@ def each_outcome(
             if bar:
                 bar.update(done if len(jobs) > 1 else None)
 
-        with closing(run.run(task, jobs, parallelism, tick, within_image)) as outcomes:
+        with closing(run.run(task, jobs, parallelism, tick, within_image, record)) as outcomes:
             for job, outcome in outcomes:
                 take(job, outcome)
                 if bar and len(jobs) > 1:

@@ -1,5 +1,6 @@
 """Which channel a method works on, and how its result is put back."""
 
+import re
 from numbers import Real
 
 from histcli.core import options
@@ -29,7 +30,9 @@ class ChannelOptions(Options):
         None, "L", "Number of levels (default: by the file's depth)", 2, MAX_LEVELS, section="Pixels"
     )
     space: str = options.choice("hsi", tuple(COMPONENTS), "Colour space", section="Pixels")
-    channel: str | None = options.text("LETTER", "Another component of the space, such as s or g", section="Pixels")
+    channel: str | None = options.text(
+        "NAME", "Only this component (s, g...), or this channel of a stack (2, GFP...)", section="Pixels"
+    )
     saturation: str = options.choice("natural", ("natural", "keep"), "In HSI", section="Pixels")
     strength: float = options.number(
         1.0, "T", "Blend with the original, 0 to 1 (default {default:g})", 0, 1, section="Pixels"
@@ -37,11 +40,16 @@ class ChannelOptions(Options):
     nodata: float | None = options.number(
         None, "VALUE", "Leave out this value (default: the GeoTIFF's)", check=None, section="Pixels"
     )
+    picked: str | None = None
+    """What --channel gave, if that is the number or name of a stack's channel or a band, and not a component."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.nodata is not None and not isinstance(self.nodata, Real):
             raise UsageError(f"--nodata must be a number, not {self.nodata!r}")
+        if self.channel is not None and not re.fullmatch("[a-z]?|c[br]", str(self.channel).lower()):
+            object.__setattr__(self, "picked", str(self.channel))
+            object.__setattr__(self, "channel", None)
         if self.channel is not None:
             channel = str(self.channel).lower()
             if self.space == "ycbcr":

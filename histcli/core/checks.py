@@ -47,16 +47,22 @@ def pair(flag: str, value: Any, low: float = -math.inf, high: float = math.inf, 
     return float(value[0]), float(value[1])
 
 
-def size(flag: str, value: Any) -> Size:
-    """(across, down) from 8, (8, 4) or "8x4"."""
-    sides = value
+def sides(flag: str, value: Any, most: int = 3) -> tuple[int, ...]:
+    """Across, down and deep, as far as they are given: from 8, (8, 4) or "8x4x2"."""
+    found = value
     if isinstance(value, str):
         parts = value.lower().replace("×", "x").split("x")
-        sides = [int(part) if part.strip().isdecimal() and len(part) < 20 else None for part in parts]
-    sides = list(sides) if hasattr(sides, "__len__") else [sides]
-    if len(sides) not in (1, 2) or not all(isinstance(side, Integral) and int(side) >= 1 for side in sides):
-        raise UsageError(f"{flag} takes a whole number of 1 or more, or two such as 9x5 (across, down), not {value!r}")
-    return int(sides[0]), int(sides[-1])
+        found = [int(part) if part.strip().isdecimal() and len(part) < 20 else None for part in parts]
+    found = list(found) if hasattr(found, "__len__") else [found]
+    if not 1 <= len(found) <= most or not all(isinstance(side, Integral) and int(side) >= 1 for side in found):
+        several = "two such as 9x5 (across, down)" + ", or three such as 9x5x3 (and deep)" * (most == 3)
+        raise UsageError(f"{flag} takes a whole number of 1 or more, or {several}, not {value!r}")
+    return tuple(map(int, found))
+
+
+def size(flag: str, value: Any) -> Size:
+    found = sides(flag, value, 2)
+    return found[0], found[-1]
 
 
 def at_most_one(given: dict[str, bool], *, required: bool = False) -> None:

@@ -63,6 +63,13 @@ def kind(histogram: Histogram) -> str:
     return "high-contrast" if high - low >= _WIDE_SPREAD and from_flat <= _NEARLY_FLAT else "normal"
 
 
+def evidence(histogram: Histogram) -> str:
+    """The figures that its kind rests on, in words."""
+    tones = to_unit(histogram.values, histogram.scale.limits)
+    low, median, high = tones[np.searchsorted(lut.cdf_of(histogram.counts), [0.02, 0.5, 0.98])]
+    return f"its median is at {median:.0%} of the range, and nearly all pixels lie from {low:.0%} to {high:.0%}"
+
+
 def shows_brightness(plane: Plane) -> bool:
     """Whether talk of black and of noise makes sense for it. For a hue or a classroom example, it does not."""
     return plane.key in (TONE, "r", "g", "b") and plane.scale.levels >= 64

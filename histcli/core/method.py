@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from histcli.core.plane import Distribution, Plane
     from histcli.core.reference import Reference, Target
     from histcli.core.scale import Scale
+    from histcli.core.stack import Stack
     from histcli.core.targets import Shape, Weights
     from histcli.core.transforms import Lut, Transform
     from histcli.core.validity import Masked
@@ -40,7 +41,7 @@ class Method(Options):
     HEADING: ClassVar[str] = "Enhance with one table"
     """Where it stands in the list of commands."""
     LUT_OPTIONS: ClassVar[tuple[str, ...]] = ()
-    """Those of explain, save_map and shared that it takes. With any of them, it defines `derive` and `explain`."""
+    """Those of explain, table, counts, save_map and shared that it takes. With any, it defines `derive` and `explain`."""
     CHANNEL_OPTIONS: ClassVar[tuple[str, ...]] = ()
     """Those that it takes, if not all."""
     BY_RANK: ClassVar[bool] = False
@@ -58,6 +59,20 @@ class Method(Options):
     def explain(self, values: Distribution, lut: Lut) -> list[Table]:
         """How `derive` came to that LUT, as a textbook would set it out."""
         raise NotImplementedError
+
+    def joined_axis(self, stack: Stack) -> str | None:
+        """The axis whose pages it takes as one picture, with a `volume`; or None to take each page alone."""
+        return "z" if stack.is_volume and self.LUT_OPTIONS else None
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it joins the frames of a video, which must then all have arrived."""
+        return False
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """The memory that it needs if it must hold a whole page, or else 0."""
+        return 0
 
     def judge(self, source: Masked[Picture], planes: Sequence[Plane]) -> Verdict:
         raise NotImplementedError
@@ -77,7 +92,7 @@ class Method(Options):
         return ChannelOptions.build(given)
 
     def scales(self) -> Mapping[str, Scale] | None:
-        """By plane key, the scales on which floats must be counted, if they are not the image's own."""
+        """By the planes' names, the scales on which floats must be counted, if they are not the image's own."""
         return None
 
 
@@ -88,7 +103,7 @@ class Targeted(Method):
     BY_RANK: ClassVar = True
 
     reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram", section="Target")
-    histogram: Weights | None = options.path("FILE", "Aim at these weights (CSV, TSV or JSON)", section="Target")
+    histogram: Weights | None = options.path("FILE|LIST", "Aim at these weights: 1,4,2, or a CSV or JSON file", section="Target")
     shape: Shape | None = options.text(
         "SHAPE",
         "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE], in fractions of the range",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,9 +10,15 @@ from histcli.color import ycbcr
 from histcli.core import raster
 from histcli.core.checks import Range
 from histcli.core.raster import Block, Info, Raster
+from histcli.core.stack import Spacing, Stack, StackChannel
 from histcli.kernels import orientation
 from histcli.kernels.arrays import Array, map_strips, round_half_up
 from histcli.runtime.frozen import frozen
+
+
+class Volume(NamedTuple):
+    slices: int
+    spacing: Spacing | None
 
 
 @frozen
@@ -32,6 +38,13 @@ class Picture:
     """The samples that the file asks to have shown as black and white."""
     remapped: bool = False
     """The samples are no longer those of the source, so whatever describes their values is false."""
+    sidecar_mask: Raster | None = None
+    """As displayed: True where a file beside the source says that a pixel holds data."""
+    stack_channel: StackChannel | None = None
+    is_photograph: bool | None = None
+    """Where its source tells: a video's frame is one, and a slice or a channel of a stack is not."""
+    volume: Volume | None = None
+    """Its rows are those of several slices, one below the other."""
 
     @property
     def info(self) -> Info:
@@ -63,6 +76,12 @@ class Picture:
         """All the pixels of a picture that is in memory."""
         assert isinstance(self.raster, Block), "a streamed picture is read in strips"
         return self.raster
+
+    def in_stack(self, stack: Stack, number: int) -> Self:
+        """With what follows from its being that page of the stack."""
+        channel = stack.channel_of(number)
+        is_measured = channel is not None or stack.is_volume or stack.axes.get("z", 1) > 1
+        return replace(self, stack_channel=channel, is_photograph=False if is_measured else stack.is_video or None)
 
     def loaded(self) -> Self:
         return replace(self, raster=raster.loaded(self.raster)) if self.is_streamed else self

@@ -1,5 +1,6 @@
 """The one way from a picture to its enhanced twin. Masks, depth, colour and strength are handled here for all."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -13,6 +14,8 @@ from histcli.core.notes import Notes
 from histcli.core.picture import Picture
 from histcli.core.plane import Distribution, Plane
 from histcli.core.raster import Block, Raster
+from histcli.core.scale import Histogram, Scale
+from histcli.core.smoothing import Memory
 from histcli.core.strip import SampleStrip, Strip
 from histcli.core.tally import Measure, Tally
 from histcli.core.transforms import Lut, Transform
@@ -32,8 +35,9 @@ class Enhanced(Generic[AnyPicture]):
     """Streamed if the source is: then its pixels are worked out as it is read."""
     notes: Notes
     workings: dict[str, Working]
-    """By plane key, if they were asked for."""
-    tally: Tally | None
+    """By the planes' names, if they were asked for."""
+    histograms: Callable[[], tuple[Histogram, Histogram]] | None
+    """Before and after. Call it once the picture has been read."""
     finding: Finding | None
 
 
@@ -42,8 +46,10 @@ class _Fitted(NamedTuple):
     transform: Transform
 
 
-def planes_for(method: Method, source: Masked[Picture], options: ChannelOptions) -> list[Plane]:
-    return split.planes(source, options, method.scales(), by_rank="alone" if method.BY_RANK else None)
+def planes_for(
+    method: Method, source: Masked[Picture], options: ChannelOptions, scales: Mapping[str, Scale] | None = None
+) -> list[Plane]:
+    return split.planes(source, options, method.scales() or scales, by_rank="alone" if method.BY_RANK else None)
 
 
 def enhance(
@@ -54,9 +60,14 @@ def enhance(
     *,
     measure: Measure = None,
     explain: bool = False,
+    memory: Memory | None = None,
+    scales: Mapping[str, Scale] | None = None,
 ) -> Enhanced[AnyPicture]:
-    """Fit the method to the picture, and apply it. With `measure`, also count the histograms before and after."""
-    masked, notes = Masked(source, options, mask), Notes()
+    """Fit the method to the picture, and apply it. With `measure`, also count the histograms before and after.
+
+    `memory` smooths the tables of a film's frame. `scales` are those of the volume that the picture is a slice of.
+    """
+    masked, notes = Masked(source, options, mask, memory), Notes()
     picture = result = masked.picture
     if (
         options.nodata is not None
@@ -64,14 +75,23 @@ def enhance(
         and nodata_sample(options.nodata, picture.dtype) is None
     ):
         notes.add("remark", f"--nodata {options.nodata:g} cannot occur in {picture.dtype} samples")
-    planes = planes_for(method, masked, options)
+    planes = planes_for(method, masked, options, scales)
+    if not planes and options.picked:
+        return Enhanced(source, notes, {}, None, None)
     if not planes:
         notes.add("remark", f"it is not in colour, so --channel {options.channel} leaves it unchanged")
+    elif memory:
+        memory.look_at(planes[0].strips(), planes[0].shape, planes[0].scale)
     verdict = method.judge(masked, planes) if method.JUDGES else None
     if verdict is None:
         chosen = [_fit(method, plane, options, notes) for plane in planes]
     else:
-        chosen = [verdict.luts.get(plane.key) if verdict.finding.changed else None for plane in planes]
+        chosen = [verdict.luts.get(plane.channel.name) if verdict.finding.changed else None for plane in planes]
+    if memory and not memory.is_used:
+        chosen = [
+            each.smoothed(memory, plane.channel.name) if isinstance(each, Lut) else each
+            for plane, each in zip(planes, chosen, strict=True)
+        ]
     fitted = [
         _Fitted(plane, each if options.strength == 1 else _Weakened(each, plane.scale.limits, options.strength))
         for plane, each in zip(planes, chosen, strict=True)
@@ -100,8 +120,9 @@ def enhance(
         result = replace(picture, limits=planes[0].scale.limits)
     if tally:
         tally.follow(result)
-    workings = {plane.key: working(method, plane, Notes(), verdict) for plane in planes} if explain else {}
-    return Enhanced(result, notes, workings, tally, verdict and verdict.finding._replace(changed=bool(fitted)))
+    workings = {plane.channel.name: working(method, plane, Notes(), verdict) for plane in planes} if explain else {}
+    finding = verdict and verdict.finding._replace(changed=bool(fitted))
+    return Enhanced(result, notes, workings, tally.histograms if tally else None, finding)
 
 
 def working(method: Method, values: Distribution, notes: Notes, verdict: Verdict | None = None) -> Working:
@@ -110,7 +131,7 @@ def working(method: Method, values: Distribution, notes: Notes, verdict: Verdict
         require_tones(values)
         if verdict and not verdict.finding.changed:
             raise Unchanged(verdict.finding.summary)
-        lut = verdict.luts[values.channel.key] if verdict else method.derive(values, notes)
+        lut = verdict.luts[values.channel.name] if verdict else method.derive(values, notes)
     except Unchanged as reason:
         notes.add("remark", str(reason))
         return Working(values.histogram, Lut.identity(values.scale), [], str(reason))

@@ -12,6 +12,7 @@ from histcli.core.checks import Range
 from histcli.core.picture import Picture
 from histcli.core.raster import Remembered
 from histcli.core.scale import Histogram, Scale, extremes
+from histcli.core.stack import StackChannel
 from histcli.core.strip import Strip, value_type
 from histcli.core.validity import Masked
 from histcli.kernels import grids, lut, orientation
@@ -31,6 +32,16 @@ class Channel(NamedTuple):
     """The samples' type."""
     from_color: bool
     options: ChannelOptions
+    in_stack: StackChannel | None = None
+
+    @property
+    def name(self) -> str:
+        return table_name(self.key, self.in_stack)
+
+
+def table_name(key: str, in_stack: StackChannel | None) -> str:
+    """What a plane's LUT goes by in a set of them. Each channel of a stack has its own."""
+    return f"c{in_stack.number}:{key}" if in_stack else key
 
 
 class Distribution:
@@ -76,8 +87,11 @@ class Plane(Distribution):
         channels: slice = _EVERY_CHANNEL,
     ) -> None:
         picture = self._picture = source.picture
+        if in_stack := picture.stack_channel:
+            label = in_stack.label if picture.channels == 1 else f"{in_stack.label} {label}"
         self.key, self.label, self.scale, self.channels, self.cut = key, label, scale, channels, cut
-        self.channel = Channel(key, scale.levels, picture.dtype.name, channels == _EVERY_CHANNEL, options)
+        self.channel = Channel(key, scale.levels, picture.dtype.name, channels == _EVERY_CHANNEL, options, in_stack)
+        self.volume, self.memory, self.level_type = picture.volume, source.memory, level_type(scale.levels)
         self.calibration, self.display_range = picture.calibration, picture.display_range
         self.shape, self.orientation = picture.info[:2], picture.orientation
         self.dtype, self.is_streamed = value_type(picture.dtype, scale), picture.is_streamed
@@ -153,7 +167,7 @@ class Plane(Distribution):
 
         A streamed plane is copied to a temporary file, unless it is upright and will be read `from_the_top` down.
         """
-        dtype, turn = level_type(self.scale.levels), self.orientation
+        dtype, turn = self.level_type, self.orientation
         if not self.is_streamed:
             strip = next(self.strips())
             levels, *valid = (
@@ -171,7 +185,7 @@ class Plane(Distribution):
 
     @cached_property
     def _spooled(self) -> tuple[Grid, Grid | None]:
-        levels, valid = grids.Spooled(self.upright_shape, level_type(self.scale.levels)), None
+        levels, valid = grids.Spooled(self.upright_shape, self.level_type), None
         all_valid: list[slice] = []
         for strip in self.strips():
             orientation.place(levels, strip.rows, strip.levels, self.orientation)

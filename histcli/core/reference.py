@@ -49,7 +49,8 @@ class Reference:
         return target
 
     def _planes(self, channel: Channel, **how: Any) -> Iterator[Plane]:
-        return (_corresponding_plane(picture, channel, how) for picture in self._pictures)
+        paired = (_paired(picture, channel) for picture in self._pictures)
+        return (_corresponding_plane(picture, channel, how) for picture in paired if picture)
 
     def _find(self, channel: Channel, scale: Scale, notes: Notes) -> Target:
         kinds = [
@@ -123,6 +124,28 @@ def _own_values(measured: Histogram, scale: Scale, dtype: np.dtype[Any], notes: 
     return Target(lut.cdf_of(weights), result if scale.continuous else None)
 
 
+def _paired(picture: Picture, channel: Channel) -> Picture | None:
+    """What one of the reference's pages has of that channel. Channels pair by name if both sides have the same."""
+    own, wanted = picture.stack_channel, channel.in_stack
+    if own is None:
+        if wanted and not channel.from_color and channel.key == TONE and picture.channels == len(wanted.names):
+            return picture.recoloured(lambda color: color[..., wanted.number - 1, None])
+        return picture
+    if wanted is None:
+        numbers = {f"band{number}": number for number in range(1, len(own.names) + 1)}
+        number = (numbers | ({"r": 1, "g": 2, "b": 3} if len(own.names) == 3 else {})).get(channel.key)
+        if number is None:
+            raise HistError(f"the --reference has {len(own.names)} channels, and none that pairs with the image")
+        is_paired = own.number == number
+    elif wanted.name and wanted.names.count(wanted.name) == 1 and set(wanted.names) <= set(own.names):
+        is_paired = own.name == wanted.name
+    elif len(own.names) == len(wanted.names):
+        is_paired = own.number == wanted.number
+    else:
+        raise HistError(f"the --reference has {len(own.names)} channels, but the image has {len(wanted.names)}")
+    return replace(picture, stack_channel=None) if is_paired else None
+
+
 def _applicable_levels(source: Masked[Picture], channel: Channel) -> int | None:
     levels, pixels = channel.options.levels, source.picture.raster
     if not levels or source.picture.dtype.name != channel.dtype:
@@ -134,7 +157,7 @@ def _applicable_levels(source: Masked[Picture], channel: Channel) -> int | None:
 def _corresponding_plane(picture: Picture, channel: Channel, how: dict[str, Any]) -> Plane:
     """`how` is for `split.planes`."""
     source = Masked(picture, ChannelOptions(nodata=channel.options.nodata if picture.nodata is None else None))
-    picture, options = source.picture, replace(channel.options, levels=_applicable_levels(source, channel))
+    picture, options = source.picture, replace(channel.options, levels=_applicable_levels(source, channel), picked=None)
     if options.levels:
         picture = replace(picture, levels=None)
     if channel.key.startswith("band") and picture.channels > 1:

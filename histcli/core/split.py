@@ -11,10 +11,12 @@ from histcli.core import raster
 from histcli.core.channel_options import COMPONENTS, TONE, TONE_CHANNEL, ChannelOptions
 from histcli.core.checks import Range
 from histcli.core.picture import Picture
-from histcli.core.plane import Plane
+from histcli.core.plane import Plane, table_name
 from histcli.core.scale import Scale, extremes, scale_of
+from histcli.core.stack import picked_number
 from histcli.core.strip import ComponentStrip, SampleStrip, Strip
 from histcli.core.validity import Masked, holds_data
+from histcli.errors import UsageError
 from histcli.kernels.arrays import Array
 
 _SAMPLED_SIDE = 96
@@ -28,12 +30,15 @@ def planes(
     over_limits: bool = False,
     by_rank: Literal["alone", "pooled"] | None = None,
 ) -> list[Plane]:
-    """Floats are counted over their span, unless `scales` has one for the plane's key or `over_limits` is set.
+    """Floats are counted over their span, unless `scales` has one by the plane's name or `over_limits` is set.
 
     For a method that goes `by_rank`, their levels are made to resolve outliers and long tails: now if the plane stands
     alone, or later if it is to be pooled.
     """
     picture = source.picture
+    picked, in_stack = _picked(picture, options), picture.stack_channel
+    if in_stack and picked not in (None, in_stack.number):
+        return []
 
     def own_valid(samples: Array, valid: Array | None) -> Array | None:
         own = holds_data(samples[..., 0], picture.nodata)
@@ -58,8 +63,9 @@ def planes(
 
     def scale(key: str, lone: int | None = None, is_relative: bool = False) -> Scale:
         own = scale_of(picture.dtype, lambda: survey(lone)[0], picture.levels, options.levels)
-        if own.continuous and scales and key in scales and scales[key].continuous:
-            own = scales[key]
+        given = scales.get(table_name(key, in_stack), scales.get(key)) if scales else None
+        if own.continuous and given and given.continuous:
+            own = given
         elif own.continuous and by_rank:
             from histcli.kernels import companding
 
@@ -87,4 +93,18 @@ def planes(
         return []
     if picture.channels == 1:
         return [stored(TONE, "gray", 0)]
-    return [stored(f"band{index + 1}", f"band {index + 1}", index, True) for index in range(picture.channels)]
+    bands = [picked] if picked and not in_stack else range(1, picture.channels + 1)
+    return [stored(f"band{band}", f"band {band}", band - 1, True) for band in bands]
+
+
+def _picked(picture: Picture, options: ChannelOptions) -> int | None:
+    """The stack's channel, or else the band, that is to be worked on alone."""
+    if options.picked is None:
+        return None
+    if picture.is_rgb and not picture.stack_channel:
+        raise UsageError(
+            f"--channel {options.picked}: it is a colour picture, so --channel must be one of "
+            f"{', '.join(COMPONENTS[options.space])}; --space rgb has r, g and b"
+        )
+    names = picture.stack_channel.names if picture.stack_channel else ("",) * picture.channels
+    return picked_number(options.picked, names)

@@ -1,5 +1,6 @@
 """Histograms and component images of a picture, for looking at it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -15,32 +16,43 @@ from histcli.kernels.arrays import Array
 
 
 def histograms(
-    pictures: Iterable[Picture], options: ChannelOptions, mask: Raster | None, spaces: Sequence[str]
+    pictures: Iterable[Picture], options: ChannelOptions, masks: Iterable[Raster | None], spaces: Sequence[str]
 ) -> dict[str, Histogram]:
     """The pages' pooled histograms by channel name. Colour pages are counted in each of `spaces`."""
     found: dict[str, Histogram] = {}
-    for page in pictures:
+    for page, mask in zip(pictures, masks, strict=False):
         source = Masked(page, options, mask)
         planes = [
             plane
             for space in (spaces if source.picture.is_rgb else ("hsi",))
-            for plane in split.planes(source, ChannelOptions(levels=options.levels, space=space))
+            for plane in split.planes(source, ChannelOptions(options.levels, space, picked=options.picked))
         ]
         totals = [np.zeros(plane.scale.levels, np.int64) for plane in planes]
-        for rows in raster.strips(source.picture.raster):  # one pass serves every plane
+        for rows in raster.strips(source.picture.raster) if planes else ():  # one pass serves every plane
             color, valid = source.picture.raster.read(rows).color, source.valid(rows)
             for plane, total in zip(planes, totals, strict=True):
                 strip = plane.cut(rows, color[..., plane.channels], valid)
                 total += strip.count(strip.levels)
         for plane, total in zip(planes, totals, strict=True):
-            name, histogram = plane.label.replace(" ", ""), Histogram(plane.label, total, plane.scale)
+            name, histogram = re.sub(r" |\(.*\)", "", plane.label, flags=re.DOTALL), Histogram(plane.label, total, plane.scale)
             found[name] = pooled([found[name], histogram]) if name in found else histogram
     return found
 
 
+def tone_histograms(found: dict[str, Histogram]) -> dict[str, Histogram]:
+    """Gray or intensity; or each of the separate channels."""
+    return {name: each for name, each in found.items() if name.endswith(("gray", "intensity"))} or found
+
+
 def main_histogram(found: dict[str, Histogram]) -> Histogram:
-    """Gray or intensity; for separate channels, all of them together."""
-    return pooled([found[name] for name in ("gray", "intensity") if name in found] or list(found.values()))
+    """Those together."""
+    return pooled(list(tone_histograms(found).values()))
+
+
+def judged_apart(found: dict[str, Histogram]) -> dict[str, Histogram]:
+    """One for each channel of a stack; of any other picture, the main one."""
+    tones = tone_histograms(found)
+    return tones if next(iter(tones)).startswith("channel") else {next(iter(tones)): main_histogram(found)}
 
 
 def components(picture: Picture, space: str) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from histcli.core.channel_options import MAX_LEVELS
 from histcli.core.notes import Notes
 from histcli.errors import HistError, UsageError
 from histcli.kernels import lut
@@ -19,6 +20,7 @@ _SHAPES: dict[str, tuple[float, ...]] = {
     "rayleigh": (0.4,),
     "exponential": (4.0,),
 }
+_MOST_PIXELS = 1 << 44
 _SHAPE_FORMS = "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE]"
 
 
@@ -64,6 +66,8 @@ class Weights:
     values: Array
     at_levels: Array | None = None
     """The level of each weight; None if they cover the range in order."""
+    exponent: int = 0
+    """The weights that were given are these, times that power of two."""
 
     @classmethod
     def of(cls, weights: Any, at_levels: Sequence[int] | None = None) -> "Weights":
@@ -76,7 +80,26 @@ class Weights:
         if not np.isfinite(values).all() or values.min() < 0 or not values.any():
             raise UsageError("--histogram needs weights that are finite, not negative and not all zero")
         # Scaling by a power of two is exact, and keeps the sum of huge weights finite.
-        return cls(np.ldexp(values, -math.frexp(values.max())[1]), None if at_levels is None else np.array(at_levels))
+        exponent = math.frexp(values.max())[1]
+        return cls(np.ldexp(values, -exponent), None if at_levels is None else np.array(at_levels), exponent)
+
+    def as_counts(self, levels: int | None) -> tuple[Array, bool]:
+        """Whole numbers in the same proportions, one for each level; and whether they are those that were given."""
+        from fractions import Fraction
+
+        at_levels = np.arange(len(self.values)) if self.at_levels is None else self.at_levels
+        needed = max(2, int(at_levels.max()) + 1)
+        if needed > (levels or MAX_LEVELS):
+            raise UsageError(f"--counts has {needed} levels, more than the {levels or MAX_LEVELS} that there are")
+        with np.errstate(over="ignore"):
+            given = np.ldexp(self.values, self.exponent)
+            are_whole = bool(given.sum() < _MOST_PIXELS and (given % 1 == 0).all())
+        if not are_whole:
+            # Probabilities such as 0.19 and 3/20 get a common denominator, so that halves round as they do on paper.
+            shares = self.values / self.values.sum()
+            common = math.lcm(*(Fraction(share).limit_denominator(10**6).denominator for share in shares[:256].tolist()))
+            given = np.rint(shares * (common * (_MOST_PIXELS // common) or _MOST_PIXELS))
+        return np.bincount(at_levels, given, levels or needed).astype(np.int64), are_whole
 
     def weights(self, levels: int, notes: Notes) -> Array:
         if self.at_levels is None:

@@ -9,6 +9,7 @@ from histcli.core.channel_options import ChannelOptions
 from histcli.core.checks import Range
 from histcli.core.plane import Plane
 from histcli.core.scale import Scale, to_unit
+from histcli.core.smoothing import Memory
 from histcli.core.strip import Strip
 from histcli.kernels import grids, histogram, orientation
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
@@ -54,21 +55,39 @@ class Lut:
     def apply(self, strip: Strip) -> Array:
         if self.knots is None:
             return histogram.look_up(self.table.astype(strip.dtype), strip.levels)
-        knots, values, last = self.knots, strip.values, len(self.table) - 1
+        values = strip.values
+        return map_strips(lambda rows: self.at(values[rows]), strip.shape, strip.dtype)
 
-        def interpolate(rows: slice) -> Array:
-            place = to_unit(values[rows], knots) * last
-            before = np.minimum(place.astype(np.intp), last - 1)
-            weight = place - before
-            between: Array = self.table[before] * (1 - weight) + self.table[before + 1] * weight
-            return between
+    def at(self, values: Array) -> Array:
+        """The table's entries for these sample values."""
+        if self.knots is None:
+            entries: Array = self.table[self.scale.levels_of(values)]
+            return entries
+        last = len(self.table) - 1
+        place = to_unit(values, self.knots) * last
+        before = np.minimum(place.astype(np.intp), last - 1)
+        weight = place - before
+        between: Array = self.table[before] * (1 - weight) + self.table[before + 1] * weight
+        return between
 
-        return map_strips(interpolate, strip.shape, strip.dtype)
+    def smoothed(self, memory: Memory, name: str) -> "Lut":
+        """Averaged with the tables of the frames before."""
+        average = memory.averaged(name, self, _blended)
+        return average if self.scale.continuous else Lut.of_levels(self.scale, average.table)
+
+
+def _blended(old: Lut, new: Lut, weight: float) -> Lut:
+    """On the new one's scale, and unrounded."""
+    if (old.scale.levels, old.scale.continuous) != (new.scale.levels, new.scale.continuous):
+        return new
+    values = new.scale.values
+    black, white = (was + weight * (now - was) for was, now in zip(old.limits, new.limits, strict=True))
+    return Lut(new.scale, (1 - weight) * old.at(values) + weight * new.at(values), (black, white))
 
 
 @frozen
 class LutSet:
-    """The LUTs for one kind of image, by plane key, with the options that they assume."""
+    """The LUTs for one kind of image, by the names of their planes, with the options that they assume."""
 
     method: str
     dtype: str

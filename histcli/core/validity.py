@@ -1,6 +1,6 @@
 """Which pixels count: those that are not masked, transparent, nodata or NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Generic, TypeVar
 
@@ -10,7 +10,9 @@ from histcli.core import raster
 from histcli.core.channel_options import ChannelOptions
 from histcli.core.picture import Picture
 from histcli.core.raster import Block, Raster, Remembered
-from histcli.errors import HistError
+from histcli.core.smoothing import Memory
+from histcli.core.stack import Stack
+from histcli.errors import HistError, UsageError
 from histcli.kernels import orientation
 from histcli.kernels.arrays import Array
 
@@ -20,24 +22,41 @@ AnyPicture = TypeVar("AnyPicture", bound=Picture, covariant=True)
 class Masked(Generic[AnyPicture]):
     """A picture as the methods see it, with its valid mask. `mask` is a raster of bool, given as displayed."""
 
-    def __init__(self, source: AnyPicture, options: ChannelOptions, mask: Raster | None = None) -> None:
+    def __init__(
+        self, source: AnyPicture, options: ChannelOptions, mask: Raster | None = None, memory: Memory | None = None
+    ) -> None:
         source = source.loaded_if_small()
         if options.nodata is not None:
             source = replace(source, nodata=options.nodata)
-        if mask is not None:
-            if mask.info[1::-1] != source.displayed_size:
-                width, height = source.displayed_size
-                raise HistError(
-                    f"the --mask is {mask.info.width}x{mask.info.height}, but the image is {width}x{height}"
-                )
-            mask = raster.displayed(mask, orientation.inverse(source.orientation))
+        if mask is not None and mask.info[1::-1] != source.displayed_size:
+            width, height = source.displayed_size
+            raise HistError(f"the --mask is {mask.info.width}x{mask.info.height}, but the image is {width}x{height}")
+        masks = [
+            raster.displayed(each, orientation.inverse(source.orientation))
+            for each in (mask, source.sidecar_mask)
+            if each is not None
+        ]
         self.picture = source.to_gray() if options.space == "gray" else source
+        self.memory = memory
+        """Of the frames before it, if the tables are to be smoothed."""
         self.valid: Callable[[slice], Array | None] = Remembered(
-            lambda rows: valid_mask(
-                source, source.raster.read(rows), None if mask is None else mask.read(rows).color[..., 0]
-            )
+            lambda rows: valid_mask(source, source.raster.read(rows), *(each.read(rows).color[..., 0] for each in masks))
         )
         """For some rows: True where a pixel counts, or None if all do."""
+
+
+def mask_at(masks: Sequence[Raster], stack: Stack, number: int) -> Raster | None:
+    """A page's mask. There may be none, one for all pages, one for each, or one for each slice."""
+    if len(masks) <= 1:
+        return masks[0] if masks else None
+    if len(masks) == stack.pages:
+        return masks[number]
+    slices = stack.along(stack.depth_axis, number)
+    if len(masks) != len(slices):
+        raise UsageError(
+            f"the --mask has {len(masks)} pages, but the image has {stack.pages}; give one mask, or one for each page"
+        )
+    return masks[slices.index(number)]
 
 
 def mask_of(picture: Picture) -> Raster:
@@ -76,10 +95,10 @@ def holds_data(samples: Array, nodata: float | None) -> Array | None:
     return found
 
 
-def valid_mask(picture: Picture, block: Block, mask: Array | None = None) -> Array | None:
+def valid_mask(picture: Picture, block: Block, *masks: Array) -> Array | None:
     """True where a pixel of one of the picture's blocks counts, or None if all do."""
     channels = [block.color[..., channel] for channel in range(picture.channels)]
-    conditions = [each for each in (block.mask, mask) if each is not None]
+    conditions = [each for each in (block.mask, *masks) if each is not None]
     if block.alpha is not None:
         conditions.append(block.alpha != 0)
     if picture.is_rgb or picture.channels == 1:  # other channels each stand alone: see `holds_data`

@@ -19,6 +19,6 @@ class Finding(NamedTuple):
 class Verdict(NamedTuple):
     finding: Finding
     luts: dict[str, Lut]
-    """By plane key. They are the whole treatment unless there is `render`, and then only its global curve."""
+    """By the planes' names. They are the whole treatment unless there is `render`, and then only its global curve."""
     render: Callable[[slice], Array] | None = None
     """The new samples of some rows, at full strength: (rows, columns, channels)."""

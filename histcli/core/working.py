@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from histcli.core.scale import Histogram
+import numpy as np
+
+from histcli.core.scale import Histogram, Scale
 from histcli.core.transforms import Lut
 from histcli.kernels import lut
-from histcli.kernels.arrays import Array
+from histcli.kernels.arrays import Array, round_half_up
 
 
 class Column(NamedTuple):
@@ -22,6 +24,8 @@ class Table(NamedTuple):
     columns: list[Column]
     weights: Array
     """The levels without weight are left out of a long table."""
+    subject: str = ""
+    """What its columns describe, if not the input."""
 
 
 class Working(NamedTuple):
@@ -32,6 +36,39 @@ class Working(NamedTuple):
     """Why the LUT changes nothing."""
     is_partial: bool = False
     """The result is more than this LUT."""
+    has_counts: bool = True
+    """Or the histogram's counts only stand for probabilities."""
+
+    def mapping(self, strength: float) -> Array:
+        """The new sample value of each level."""
+        scale, old = self.histogram.scale, self.histogram.values
+        new = self.lut.at(old) if scale.continuous else self.lut.table + float(scale.span[0])
+        blended: Array = old + strength * (new - old)
+        return blended if scale.continuous else round_half_up(blended)
+
+    def result(self, strength: float) -> Histogram:
+        """The histogram that the LUT gives."""
+        scale, new = self.histogram.scale, self.mapping(strength)
+        if scale.continuous:
+            ends = [*self.lut.limits, *new[self.histogram.counts > 0][[0, -1]]] if self.histogram.total else scale.limits
+            scale = Scale(scale.levels, (min(ends), max(ends)), self.lut.limits, continuous=True)
+        counts = np.zeros(scale.levels, np.int64)
+        np.add.at(counts, scale.levels_of(new), self.histogram.counts)
+        return Histogram(self.histogram.label, counts, scale)
+
+    def all_tables(self, strength: float) -> list[Table]:
+        """The method's own, and then the resulting histogram."""
+        if self.unchanged:
+            return []
+        result = self.result(strength)
+        level, count, probability, _ = input_columns(result)
+        columns = [level._replace(symbol="s"), count, probability]
+        caption = "The resulting histogram" + f", after --strength {strength:g}" * (strength != 1) + ":"
+        tables = self.tables if self.is_partial else [*self.tables, Table(caption, columns, result.counts, "result")]
+        return [
+            table._replace(columns=[each for each in table.columns if self.has_counts or each.heading != "count"])
+            for table in tables
+        ]
 
 
 def value_column(heading: str, symbol: str, values: Array, histogram: Histogram) -> Column:

@@ -15,26 +15,26 @@ from histcli.display.screen import Screen
 _BLOCKS, _ASCII_BLOCKS = " ▁▂▃▄▅▆▇█", " ...:::##"
 _FRAME, _ASCII_FRAME = list("│┤└─┬▲"), list("|++-+^")
 _LABELS = 6
-_GAP = 3
+GAP = 3
 _GOOD_WIDTH, _WIDEST = _LABELS + 1 + 52, _LABELS + 1 + 128
 _SHADES = 12
 
 
 def charts(screen: Screen, histograms: Mapping[str, Histogram], view: View, height: int) -> list[Text]:
     """A chart for each, by title, side by side as far as the width allows."""
-    across = max(1, min(len(histograms), 3, (screen.width + _GAP) // (_GOOD_WIDTH + _GAP)))
-    width = min(_WIDEST, (screen.width + _GAP) // across - _GAP)
-    drawn = [_chart(screen, title, histogram, view, width, height) for title, histogram in histograms.items()]
+    across = max(1, min(len(histograms), 3, (screen.width + GAP) // (_GOOD_WIDTH + GAP)))
+    width = min(_WIDEST, (screen.width + GAP) // across - GAP)
+    drawn = [chart(screen, title, histogram, view, width, height) for title, histogram in histograms.items()]
     lines = []
     for start in range(0, len(drawn), across):
-        lines.append(Text())
-        for parts in zip_longest(*drawn[start : start + across], fillvalue=Text()):
-            padded = (Text.assemble(part, " " * (width + _GAP - part.cell_len)) for part in parts)
-            lines.append(Text.assemble(*padded))
+        lines += [Text(), *screen.beside(drawn[start : start + across], width + GAP)]
     return lines
 
 
-def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: int, height: int) -> list[Text]:
+def chart(
+    screen: Screen, title: str, histogram: Histogram, view: View, width: int, height: int, is_brief: bool = False
+) -> list[Text]:
+    """A brief one has a line less above and below, to leave room for a picture."""
     room = width - _LABELS - 1
     bars = bars_of(histogram, room, view)
     pitch = min(room // len(bars.heights), 8)
@@ -48,11 +48,13 @@ def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: 
     shades = [palette.shade(title, bar * _SHADES // len(eighths) / (_SHADES - 1)) for bar in range(len(eighths))]
 
     summary = statistics(histogram)
-    heading = [Text(title.capitalize(), f"bold {palette.shade(title, 0.6)}")]
+    name = screen.plain(histogram.label) if title.startswith("channel") else title
+    heading = [Text(name[0].upper() + name[1:], f"bold {palette.shade(title, 0.6)}")]
     if summary.kind and title in ("before", "after"):
         heading.append(Text(summary.kind))
-    heading.append(Text(view.unit if title == histogram.label else f"{histogram.label}, {view.unit}", "dim"))
-    lines = screen.wrap(heading, width)
+    is_named = title == histogram.label or title.startswith("channel")
+    heading.append(Text(view.unit if is_named else screen.plain(f"{histogram.label}, {view.unit}"), "dim"))
+    lines = screen.wrap(heading, width)[: 1 if is_brief and view == View() else None]
     for row in reversed(range(height)):
         label = short(bars.top) if row == height - 1 else short(bars.middle) if 2 * row == height - 1 else ""
         line = Text.assemble((f"{label:>{_LABELS}}{mark if label else wall}", "dim"))
@@ -69,6 +71,8 @@ def _chart(screen: Screen, title: str, histogram: Histogram, view: View, width: 
     if summary.kind is None:
         return [*lines, Text("no pixel counts", "dim")]
     remarks = [Text.assemble((f"{name} ", "dim"), value) for name, value in bars.figures(summary).items()]
+    if is_brief and width < _GOOD_WIDTH:
+        remarks = remarks[:3]
     remarks += [Text(f"{cut} cut: {tower}", "dim") for tower in bars.towers]
     if bars.last - bars.first + 1 < histogram.scale.levels:
         remarks.append(Text(f"zoomed: {bars.last - bars.first + 1} of {histogram.scale.levels} levels", "dim"))

@@ -5,23 +5,27 @@ from rich.text import Text
 
 from histcli.core.working import Table, Working
 from histcli.display.screen import Screen
+from histcli.display.tables import cell
 from histcli.kernels import lut
 from histcli.kernels.arrays import Array
 
 _MOST_ROWS = 32
 
 
-def lines(screen: Screen, method_name: str, working: Working) -> list[Text]:
+def lines(screen: Screen, method_name: str, working: Working, strength: float) -> list[Text]:
     histogram = working.histogram
-    heading = f"{method_name} on {histogram.label}: L = {histogram.scale.levels} levels, N = {histogram.total} pixels"
+    heading = f"{method_name} on {histogram.label}: L = {histogram.scale.levels} levels"
+    heading += f", N = {histogram.total} pixels" * working.has_counts
     found = [Text(), *screen.paragraph(heading, "bold")]
     if working.unchanged:
         return found + screen.paragraph(f"There is no working: {working.unchanged}.")
-    found += [line for table in working.tables for line in _table(screen, table)]
-    return (
-        found
-        + screen.paragraph("The result is more than this curve: no table shows the other steps.") * working.is_partial
-    )
+    tables, blend = working.all_tables(strength), f"--strength then gives r + {strength:g} × (new level - r)."
+    for number, table in enumerate(tables, 1):
+        found += _table(screen, table)
+        if number == len(working.tables) and strength != 1:
+            found += screen.paragraph(blend)
+    partial = "The result is more than this curve: no table shows the other steps."
+    return found + screen.paragraph(partial) * working.is_partial
 
 
 def _rows(weights: Array) -> Array:
@@ -36,12 +40,12 @@ def _rows(weights: Array) -> Array:
 
 
 def _table(screen: Screen, table: Table) -> list[Text]:
-    caption, columns, weights = table
+    caption, columns, weights, _ = table
     rows = _rows(weights)
     terse = [column._replace(heading=column.symbol) for column in columns]
     for gap, shown in (("  ", columns), (" ", terse), (" ", [column for column in terse if column.symbol != "scaled"])):
         headings = [column.heading for column in shown]
-        cells = [[_cell(value, column.form) for value in column.values[rows].tolist()] for column in shown]
+        cells = [[cell(value, column.form) for value in column.values[rows].tolist()] for column in shown]
         widths = [max(map(len, [heading, *values])) for heading, values in zip(headings, cells, strict=True)]
         length = sum(widths) + len(gap) * (len(widths) - 1)
         if length <= screen.width:
@@ -61,12 +65,6 @@ def _table(screen: Screen, table: Table) -> list[Text]:
         line(texts, "" if weights[row] else "dim") for row, texts in zip(rows, zip(*cells, strict=True), strict=True)
     ]
     if len(rows) < len(weights):
-        found += screen.paragraph(
-            f"{len(rows)} of the {np.count_nonzero(weights)} levels in use; --save-map writes them all.", "dim"
-        )
+        shown_rows = f"{len(rows)} of the {np.count_nonzero(weights)} levels in use; --table csv prints them all."
+        found += screen.paragraph(shown_rows, "dim")
     return found
-
-
-def _cell(value: float, form: str) -> str:
-    """Halves go up, as they do on paper."""
-    return f"{value * (1 + 1e-12):{form}}"

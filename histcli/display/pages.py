@@ -6,7 +6,7 @@ from rich.text import Text
 from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.core import diagnosis, survey
-from histcli.display import charts, preview
+from histcli.display import charts
 from histcli.display.bars import View
 from histcli.display.screen import Screen
 
@@ -28,17 +28,26 @@ def _fold(screen: Screen, parts: list[Text]) -> list[Text]:
 def enhanced(screen: Screen, job: Job, outcome: Outcome, with_charts: bool) -> list[Text]:
     lines = _fold(screen, _names(screen, job))
     if outcome.status == "skipped":
-        return _fold(screen, [*lines, Text("(dry run)" if outcome.notes else "exists: skipped", "dim")])
-    if outcome.findings:
+        lines = _fold(screen, [*lines, Text(f"{job.skipped}: skipped" if job.skipped else "(dry run)", "dim")])
+    if outcome.finding:
         lines += screen.paragraph(_summary(outcome))
+    if outcome.previews:
+        from histcli.display import layout
+
+        return lines + layout.before_and_after(screen, outcome, with_charts, _rows_beside(screen, job, outcome, lines))
     if with_charts and outcome.before and outcome.after:
         lines += charts.charts(screen, {"before": outcome.before, "after": outcome.after}, View(), 7)
     return lines
 
 
+def _rows_beside(screen: Screen, job: Job, outcome: Outcome, lines: list[Text]) -> int:
+    """Those of the page's text, and of the notes that will follow it."""
+    return screen.rows_of([*lines, *(f"note: {job.source.path}: {text}" for text in outcome.note_texts)])
+
+
 def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> list[Text]:
     width = 16 if screen.width >= 100 else 8
-    status = "planned" if outcome.status == "skipped" and outcome.notes else outcome.status
+    status = "planned" if outcome.status == "skipped" and not job.skipped else outcome.status
     line = Text.assemble((status.ljust(8), _STATUS_STYLES[outcome.status]))
     if outcome.channels:
         main = survey.main_histogram(outcome.channels)
@@ -67,17 +76,25 @@ def row(screen: Screen, job: Job, outcome: Outcome, with_sparklines: bool) -> li
 
 
 def surveyed(screen: Screen, job: Job, outcome: Outcome, view: View, with_charts: bool) -> list[Text]:
-    from histcli.display import records
-
     main = survey.main_histogram(outcome.channels)
     facts = Text(screen.plain(f"{outcome.size[0]}×{outcome.size[1]}, {main.scale.levels} levels"), "dim")
     lines = screen.wrap([*_names(screen, job), facts])
-    if outcome.preview:
-        lines += [Text(), *preview.lines(screen, outcome.preview)]
+    verdict = _verdict(screen, job, outcome)
+    if outcome.previews:
+        from histcli.display import layout
+
+        taken = _rows_beside(screen, job, outcome, lines + verdict)
+        return lines + layout.with_histograms(screen, outcome, view, with_charts, taken) + verdict
     if with_charts:
         lines += charts.charts(screen, outcome.channels, view, 9 if len(outcome.channels) == 1 else 5)
-    lines += [Text(), Text.assemble(("Kind  ", "dim"), (diagnosis.statistics(main).kind or "empty", "bold"))]
-    advice = outcome.advice
+    return lines + verdict
+
+
+def _verdict(screen: Screen, job: Job, outcome: Outcome) -> list[Text]:
+    from histcli.display import records
+
+    kind = diagnosis.statistics(survey.main_histogram(outcome.channels)).kind or "empty"
+    lines, advice = [Text(), Text.assemble(("Kind  ", "dim"), (kind, "bold"))], outcome.advice
     if advice and advice.faults:
         lines += _labelled(screen, "Seen", ", ".join(advice.faults))
     if command := records.advised_command(job, outcome):
@@ -93,7 +110,6 @@ def _labelled(screen: Screen, label: str, text: str) -> list[Text]:
 
 def _summary(outcome: Outcome) -> str:
     """What a method that judges found and did."""
-    changed = [each for each in outcome.findings if each.changed]
-    if len(outcome.findings) > 1 and changed:
-        return f"{len(changed)} of {len(outcome.findings)} pages changed; the first: {changed[0].summary}"
-    return outcome.findings[0].summary if outcome.findings else ""
+    if outcome.finding and outcome.pages_judged > 1 and outcome.pages_changed:
+        return f"{outcome.pages_changed} of {outcome.pages_judged} pages changed; the first: {outcome.finding.summary}"
+    return outcome.finding.summary if outcome.finding else ""

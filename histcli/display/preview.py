@@ -8,13 +8,16 @@ from histcli.core.picture import Picture
 from histcli.display.screen import Screen
 from histcli.files import pillow
 
-_COLUMNS, _ROWS = 96, 24
 _SHADES = " .:-=+*#%@"
 
 
-def lines(screen: Screen, picture: Picture) -> list[Text]:
+def lines(screen: Screen, picture: Picture, width: int, height: int, is_crop: bool = False) -> list[Text]:
+    """In at most so many cells. Of a crop, as much of the middle is shown as fits, pixel for pixel."""
     image = pillow.to_image(picture, rgb=True)
-    zoom = min(min(screen.width, _COLUMNS) / image.width, 2 * _ROWS / image.height, 4)
+    if is_crop:
+        left, top = max(0, (image.width - width) // 2), max(0, image.height // 2 - height)
+        image = image.crop((left, top, min(left + width, image.width), min(top + 2 * height, image.height)))
+    zoom = min(width / image.width, 2 * height / image.height, 1 if is_crop else 4)
     columns, rows = max(1, round(image.width * zoom)), max(1, round(image.height * zoom / 2))
     resampling = Image.Resampling.BOX if zoom < 1 else Image.Resampling.NEAREST
     if not (screen.has_color and screen.unicode):

@@ -34,16 +34,16 @@ def enhanced(job: Job, outcome: Outcome) -> str:
             "notes": outcome.note_texts,
             "before": _statistics(outcome.before),
             "after": _statistics(outcome.after),
-            **_findings(outcome.findings),
+            **_finding(outcome.finding),
+            **({"reason": job.skipped} if job.skipped else {}),
         }
     )
 
 
-def _findings(findings: list[Finding]) -> dict[str, Any]:
-    if not findings:
+def _finding(found: Finding | None) -> dict[str, Any]:
+    if found is None:
         return {}
-    first = next((each for each in findings if each.changed), findings[0])
-    return {"changed": first.changed, "summary": first.summary, "faults": first.faults, "figures": first.figures}
+    return {"changed": found.changed, "summary": found.summary, "faults": found.faults, "figures": found.figures}
 
 
 def advised_command(job: Job, outcome: Outcome) -> list[str]:
@@ -67,7 +67,11 @@ def surveyed(job: Job, outcome: Outcome) -> str:
     main, channels = survey.main_histogram(outcome.channels), {}
     for name, histogram in outcome.channels.items():
         channels[name] = {"counts": histogram.counts.tolist(), **diagnosis.statistics(histogram)._asdict()}
-        del channels[name]["kind"]
+        if name.startswith("channel"):
+            channels[name]["label"] = histogram.label
+        else:
+            del channels[name]["kind"]
+    assert outcome.judged is not None
     (width, height), kind = outcome.size, diagnosis.statistics(main).kind
     return _line(
         {
@@ -79,6 +83,11 @@ def surveyed(job: Job, outcome: Outcome) -> str:
             "channels": channels,
             "faults": outcome.advice.faults if outcome.advice else [],
             "advice": " ".join(advised_command(job, outcome)) or None,
+            "figures": outcome.judged.figures,
+            "matches": [
+                {"condition": each.condition, "channel": each.channel, "value": each.value}
+                for each in outcome.judged.matches
+            ],
         }
     )
 

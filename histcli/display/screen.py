@@ -1,7 +1,8 @@
 """Prints styled lines through rich. Users' text is never read as markup, since only `Text` is accepted."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from contextlib import suppress
 from typing import TextIO
 
@@ -31,6 +32,9 @@ class Screen:
             self._console = Console(file=stream, markup=False, emoji=False, highlight=False)
         console = self._console
         self.width = max(24, console.width if console else _plain_width())
+        lines = os.environ.get("LINES", "")
+        self.height = console.height if console else int(lines) if lines.isdecimal() else None
+        """None if nothing scrolls away."""
         self.is_terminal = bool(console and console.is_terminal)
         self.has_color = bool(console and console.color_system and not console.no_color)
 
@@ -58,6 +62,17 @@ class Screen:
             else:
                 lines.append(part)
         return lines
+
+    def beside(self, blocks: Sequence[Sequence[Text]], width: int) -> list[Text]:
+        """Blocks of lines side by side, each that wide with its gap."""
+        return [
+            Text.assemble(*(Text.assemble(part, " " * (width - part.cell_len)) for part in parts))
+            for parts in zip_longest(*blocks, fillvalue=Text())
+        ]
+
+    def rows_of(self, lines: Iterable[Text | str]) -> int:
+        """The rows that they take, if the terminal wraps them."""
+        return sum(max(1, -(-len(str(line).rstrip()) // self.width)) for line in lines)
 
     def paragraph(self, text: str, style: str = "") -> list[Text]:
         return self.wrap((Text(word, style) for word in self.plain(text).split(" ")), gap=" ")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from histcli.errors import HistError, UsageError
 from histcli.files.content import Content
 from histcli.files.format import Format
-from histcli.files.formats import avif, bmp, dicom, gif, heic, jpeg, jpeg2000, png, pnm, tiff, webp
+from histcli.files.formats import avif, bmp, dicom, gif, heic, jpeg, jpeg2000, npy, png, pnm, tiff, webp, y4m
 from histcli.files.formats.dicom import sop_class
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ USUAL_EXTENSIONS = ("png", "jpg", "tif", "webp", "avif", "gif", "bmp", "jp2", "p
 
 # DICOM leads because its preamble may hold a TIFF signature, and AVIF precedes HEIC, whose brands it shares.
 FORMATS: tuple[Format, ...] = tuple(
-    each.FORMAT for each in (dicom, png, jpeg, tiff, webp, avif, gif, bmp, jpeg2000, pnm, heic)
+    each.FORMAT for each in (dicom, png, jpeg, tiff, webp, avif, gif, bmp, jpeg2000, pnm, heic, npy, y4m)
 )
 DEFAULT = png.FORMAT
 """For a result whose input's format cannot be written, and for our own pictures."""

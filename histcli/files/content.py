@@ -28,9 +28,9 @@ class Content:
             return cls.of_stream(file)
 
     @classmethod
-    def of_stream(cls, stream: BinaryIO) -> "Content":
+    def of_stream(cls, stream: BinaryIO, taken: bytes = b"") -> "Content":
         """A pipe gives its bytes only once. If they are many, they go to a temporary file."""
-        piece = stream.read(_HELD_BYTES)
+        piece = taken + stream.read(max(0, _HELD_BYTES - len(taken)))
         if len(piece) < _HELD_BYTES:
             return cls(piece)
         spool = Spool()
@@ -69,6 +69,35 @@ class Content:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (Content, (self[:],)) if self.path is None else (Content.open, (os.path.realpath(self.path),))
+
+
+class Pipe(Content):
+    """Bytes that are still arriving. A slice waits for them, and its length is what has come so far."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        super().__init__(b"")
+        self._stream, self._held, self._start = stream, bytearray(), 0
+        self.reach: int | None = _HELD_BYTES
+        """It seems to end here, so that a look at its start cannot fill the memory."""
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop = part.start or 0, min(part.stop, self.reach or part.stop)
+        assert start >= self._start, "a pipe is read from its start to its end"
+        try:
+            while self._size < stop and (piece := self._stream.read(min(stop - self._size, _HELD_BYTES))):
+                self._held += piece
+                self._size += len(piece)
+        except OSError as error:
+            raise HistError(f"cannot read it: {describe(error)}") from None
+        with memoryview(self._held) as held:
+            return bytes(held[start - self._start : max(start, stop) - self._start])
+
+    def forget(self, up_to: int) -> None:
+        del self._held[: up_to - self._start]
+        self._start = up_to
+
+    def whole(self) -> Content:
+        return Content.of_stream(self._stream, bytes(self._held))
 
 
 Bytes = bytes | Content

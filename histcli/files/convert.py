@@ -14,6 +14,9 @@ from histcli.files.format import Encoding, Format
 from histcli.files.samples import opaque_value
 from histcli.kernels.arrays import Array, level_type, map_strips, round_half_up
 
+Crop = tuple[slice, slice]
+"""Rows and columns."""
+
 
 def write(file: BinaryIO, document: Document, source: Format | None, target: Format, encoding: Encoding) -> None:
     """Convert and write in one step."""
@@ -29,7 +32,12 @@ class Conversion:
         self._document, self._source, self._encoding = document, source, encoding
         self._name, self._holds, self._is_foreign = target.name, target.holds(encoding.extension), source is not target
         count, holds = len(document.pages), self._holds
-        if count > 1 and self._is_foreign and not (holds.pages or (document.animated and holds.animation)):
+        if (holds.video or (source and source.holds().video)) and (self._is_foreign or encoding.depth):
+            raise HistError("video stays as it is encoded; ffmpeg converts it to and from other formats and depths")
+        if document.is_joined and not (holds.pages or encoding.joins_pages):
+            raise HistError(f"it has {count} frames, but a {self._name} file holds one; use -o - or write it as tif")
+        is_held = document.is_joined or holds.pages or (document.animated and holds.animation)
+        if count > 1 and self._is_foreign and not is_held:
             unit, formats = ("frames", "gif, webp, png or tif") if document.animated else ("pages", "tif")
             raise HistError(f"it has {count} {unit}, but {self._name} holds one page; write it as {formats}")
         if encoding.depth and encoding.depth > holds.deepest:
@@ -51,7 +59,7 @@ class Conversion:
                 document.pages = list(document.pages)[1:]
         if self._source and self._source.holds().play_once != holds.play_once and document.loop in (None, 1):
             document.loop = holds.play_once
-        if encoding.depth:
+        if encoding.depth and not document.is_joined:
             depth.share_limits(document)
         document.change_pages(lambda _, page: self._page(page))
         if encoding.quality and not (holds.quality or (holds.compression and encoding.compression == "jpeg")):
@@ -138,10 +146,17 @@ def _over_white(page: Page) -> Page:
     return page.mapped(flatten)
 
 
-def for_viewing(page: Page, levels: int | None, side: int) -> Page:
-    """Upright 8-bit gray or RGB over white, in memory, thinned out while it stays at least twice `side` long."""
+def for_viewing(page: Page, levels: int | None, side: int, crop: Crop | None = None) -> Page:
+    """Upright 8-bit gray or RGB over white, in memory, thinned out while it stays at least twice `side` long.
+
+    A `crop` of it, as displayed, keeps every pixel.
+    """
     step, parts = max(1, max(page.info[:2]) // (2 * side)), []
-    for rows in raster.strips(page.raster):
+    if crop:
+        page = replace(page, raster=raster.displayed(page.raster, page.orientation), orientation=1)
+        page = replace(page, limits=depth.limits_of(page))
+        parts.append([part[:, crop[1]].copy() for part in page.raster.read(crop[0]).parts])
+    for rows in () if crop else raster.strips(page.raster):
         parts.append([part[-rows.start % step :: step, ::step].copy() for part in page.raster.read(rows).parts])
     color, *others = map(np.concatenate, zip(*parts, strict=True))
     color, alpha = color[..., : 3 if page.channels >= 3 else 1], others[0] if page.info.has_alpha else None

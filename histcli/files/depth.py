@@ -24,7 +24,7 @@ def share_limits(document: Document) -> None:
         dtype = dtype or page.dtype
         if page.dtype != dtype or (dtype.itemsize <= 2 and dtype.kind != "f"):
             return
-        found.append(_limits(page))
+        found.append(limits_of(page))
     blacks, whites = zip(*found, strict=True)
     document.change_pages(lambda _, page: replace(page, limits=(min(blacks), max(whites))))
 
@@ -33,7 +33,7 @@ def scaled(page: Page, bits: int, document: Document) -> Page:
     dtype, top = page.dtype, (1 << bits) - 1
     if dtype == level_type(top + 1) and page.levels in (None, top + 1):
         return replace(page, levels=None)
-    black, white = limits = _limits(page)
+    black, white = limits = limits_of(page)
     kind = f"{page.levels} levels" if page.levels else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
     document.note(f"its {kind} ({black:g} to {white:g}) were scaled to {bits} bits (0 to {top})")
     opaque, nodata = _opaque(page), page.nodata
@@ -75,7 +75,7 @@ def _missing(page: Page, block: Block) -> Array:
     return missing if sample is None else missing | (block.color == sample)
 
 
-def _limits(page: Page) -> Range:
+def limits_of(page: Page) -> Range:
     def find_extremes() -> Range:
         blocks = raster.blocks(page.raster)
         return extremes((block.color, ~_missing(page, block) if _can_miss(page) else None) for block in blocks)

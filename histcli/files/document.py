@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any, Self, TypeVar
 
 from histcli.core.notes import Notes
 from histcli.core.picture import Picture
-from histcli.core.stack import Stack
+from histcli.core.stack import PAGES, Stack
 from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
@@ -65,8 +66,9 @@ class Page(Picture):
 class LazyPages(Sequence[Page]):
     """Pages that are made when they are asked for and not kept, so that a stack need not fit in memory."""
 
-    def __init__(self, count: int, make: Callable[[int], Page]) -> None:
-        self._numbers, self._make = range(count), make
+    def __init__(self, count: int, make: Callable[[int], Page], wait_for: Callable[[int], bool] | None = None) -> None:
+        """Pages that are still arriving can be read only in order. `wait_for` tells whether there is such a page."""
+        self._numbers, self._make, self.wait_for = range(count), make, wait_for
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -75,7 +77,8 @@ class LazyPages(Sequence[Page]):
         return self._make(self._numbers[number])
 
     def __iter__(self) -> Iterator[Page]:
-        return map(self._make, parallel.tracked(self._numbers))
+        numbers = takewhile(self.wait_for, self._numbers) if self.wait_for else parallel.tracked(self._numbers)
+        return map(self._make, numbers)
 
 
 @dataclass
@@ -86,6 +89,12 @@ class Document:
     notes: Notes = field(default_factory=Notes)
     stated_stack: Stack | None = None
     """What the file, or the user, says that the pages run along."""
+    spacing_unit: str = ""
+    """That of the stack's spacing, as `lengths.py` spells it, if the file gives one."""
+    is_joined: bool = False
+    """Its pages came as whole files, one after another in a stream."""
+    damage: str | None = None
+    """What ended a stream early. Its pages up to there are whole."""
 
     @property
     def animated(self) -> bool:
@@ -93,7 +102,11 @@ class Document:
 
     @property
     def stack(self) -> Stack:
-        return self.stated_stack or Stack({"t" if self.animated else "n": len(self.pages)})
+        return self.stated_stack or Stack({"t" if self.animated else PAGES: len(self.pages)})
+
+    @property
+    def is_arriving(self) -> bool:
+        return isinstance(self.pages, LazyPages) and self.pages.wait_for is not None
 
     @property
     def is_in_memory(self) -> bool:
@@ -106,7 +119,8 @@ class Document:
             for number in parallel.tracked(range(len(pages))):
                 pages[number] = change(number, pages[number])
         else:
-            self.pages = LazyPages(len(pages), lambda number: change(number, pages[number]))
+            wait_for = pages.wait_for if isinstance(pages, LazyPages) else None
+            self.pages = LazyPages(len(pages), lambda number: change(number, pages[number]), wait_for)
 
     def note(self, text: str, *, loses: str | None = None) -> None:
         self.notes.add("change", text)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from histcli.files.document import Document
 
 DEFAULT_QUALITY = 92
+NODATA_LABEL = "the nodata value"
+"""Its name in a note, and among the metadata of a format that holds it."""
 
 
 def located(path: str, real_folder: Callable[[str], str] = os.path.realpath) -> str:
@@ -55,6 +57,8 @@ class Encoding(Options):
     extension: str = ""
     """Some formats have a variant for each of their extensions."""
     paths: Paths | None = None
+    joins_pages: bool = False
+    """Each page is a file of its own, and they follow one another in a stream."""
 
     @property
     def is_asked_for(self) -> bool:
@@ -88,6 +92,8 @@ class Capabilities(NamedTuple):
     """Whether --quality and --compression mean anything to it."""
     streams: bool = False
     """It is written strip by strip."""
+    video: bool = False
+    """Its frames are written one after another. Their pages are only the luma, so they fit no other format."""
 
 
 class Header(NamedTuple):
@@ -121,6 +127,16 @@ class Header(NamedTuple):
     @property
     def decoded_bytes(self) -> int:
         return prod(self.axes.values()) * self.sample_bytes
+
+
+class Place(NamedTuple):
+    """Where a file that holds one slice lies in its series."""
+
+    series: str
+    position: float
+    """Along the slice's normal, or else its number."""
+    spacing: tuple[float, float, float] | None
+    """Along z, y and x, in millimetres."""
 
 
 class PixelBudget:
@@ -169,6 +185,12 @@ class Format:
     """The extensions that do not suit a result, and those that do."""
     prefetch: Callable[[Content, int], ImageFile | None] | None = None
     """Opens a file of at most so many pixels without NumPy, if it can be decoded early."""
+    place: Callable[[Content], Place | None] | None = None
+    """Reads that from the header, if the format's files can be slices of a series."""
+    image_end: Callable[[Content, int], int | None] | None = None
+    """If its images can be joined in a stream: where the one at that offset ends. None if it has no end."""
+    read_as: Callable[[Content, PixelBudget, str], Document] | None = None
+    """In place of the reader's `read`, if --axes decides what its pages are."""
 
     def holds(self, extension: str = "") -> Capabilities:
         return self.variants.get(extension, self.capabilities)

@@ -1,4 +1,4 @@
-"""Saved maps: versioned JSON. Every later release must go on reading each version."""
+"""Saved maps: versioned JSON, of which every later release must go on reading each version; or a .cube."""
 
 import json
 import math
@@ -16,19 +16,35 @@ from histcli.files import text
 from histcli.kernels.arrays import level_type
 
 _FORMAT, _NEWEST = "histcli-map", 2
+# The finest lattice that grading programs commonly write, and so all read.
+_CUBE_SIDE = 65
+
+
+def content_for(path: str, maps: LutSet) -> bytes:
+    """In the format that the name asks for."""
+    return _cube(maps) if path.lower().endswith(".cube") else dumps(maps)
+
+
+def _cube(maps: LutSet) -> bytes:
+    from histcli.core import look
+
+    rows = look.lattice(maps, _CUBE_SIDE).clip(0, 1)
+    head = f'TITLE "histcli {maps.method}"\nLUT_3D_SIZE {_CUBE_SIDE}\n'
+    return (head + "%.5f %.5f %.5f\n" * len(rows) % tuple(rows.ravel().tolist())).encode()
 
 
 def dumps(maps: LutSet) -> bytes:
     options = maps.options
+    is_newer = options.picked or any(":" in name or each.scale.knots is not None for name, each in maps.luts.items())
     head = {
         "format": _FORMAT,
-        "version": 1 + any(each.scale.knots is not None for each in maps.luts.values()),  # the oldest that holds it
+        "version": 2 if is_newer else 1,  # the oldest that holds it
         "method": maps.method,
         "dtype": maps.dtype,
         "levels": next(iter(maps.luts.values())).scale.levels,
         "levels_given": options.levels is not None,
         "space": options.space,
-        "channel": options.channel,
+        "channel": options.channel or options.picked,
         "saturation": options.saturation,
         "strength": options.strength,
     }
@@ -47,6 +63,8 @@ def _plane(lut: Lut) -> dict[str, Any]:
 
 
 def read(path: str) -> LutSet:
+    if path.lower().endswith(".cube"):
+        raise HistError("a .cube is for other programs; for histcli, save the map as .json")
     return parse(text.read(path))
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 from histcli.core import raster
 from histcli.core.raster import Block, Streamed
 from histcli.errors import HistError
-from histcli.files import catalog, exif
+from histcli.files import catalog, exif, framed, frames
 from histcli.files.content import Content
 from histcli.files.document import Document, LazyPages, Page
-from histcli.files.format import Format, Header, PixelBudget
+from histcli.files.format import Format, Header, PixelBudget, Place
 
 
 def quiet_codecs() -> None:
@@ -42,16 +42,53 @@ def read_header(content: Content) -> Header:
         return found.reader().read_header(content)
 
 
-def read(content: Content, max_pixels: int | None = None) -> Document:
-    """A small file is decoded now. A large one is decoded as its pages are read, if its format allows."""
-    found, header = catalog.by_content(content), read_header(content)
+def place(content: Content) -> Place | None:
+    found = catalog.by_content(content)
+    with _naming_damage(found):
+        return found.place(content) if found.place else None
+
+
+def read(content: Content, max_pixels: int | None = None, axes: str | None = None) -> Document:
+    """A small file is decoded now, and a large one as its pages are read, if its format allows. `axes` is --axes."""
+    found = catalog.by_content(content)
+    if frames.are_joined(content, found):
+        document = _joined(content, found, max_pixels)
+    else:
+        document = _single(content, found, max_pixels, axes)
+    if axes and not found.read_as and not document.is_arriving:
+        document.stated_stack = document.stack.relabelled(axes)
+    if stack := document.stated_stack:
+        document.change_pages(lambda number, page: page.in_stack(stack, number))
+    return document
+
+
+def _joined(content: Content, found: Format, max_pixels: int | None) -> Document:
+    def page_at(number: int) -> Page:
+        try:
+            image = _single(Content(content[spans.span(number)]), found, max_pixels, None)
+        except HistError as error:
+            raise HistError(f"frame {number + 1}: {error}") from None
+        if len(image.pages) > 1:
+            raise HistError(f"frame {number + 1} is itself an animation; give it as a file of its own")
+        for note in image.notes:
+            document.notes.add(*note)
+        return image.pages[0]
+
+    spans = frames.of_joined(content, found)
+    document = framed.document_of(spans, page_at, is_video=False)
+    return document
+
+
+def _single(content: Content, found: Format, max_pixels: int | None, axes: str | None) -> Document:
+    header = read_header(content)
     limit = max_pixels or catalog.default_max_pixels(len(content) if header.streams else 0)
     if not header.streams:
         PixelBudget(limit).spend(header.axes["x"], header.axes["y"], header.pages)
         way_out = "convert it to TIFF, which is read in strips, with a tool such as vips"
         raster.require_memory(header.decoded_bytes, f"reading this {found.name} file", way_out)
     with _naming_damage(found):
-        document = found.reader().read(content, PixelBudget(limit))
+        budget = PixelBudget(limit)
+        document = found.read_as(content, budget, axes) if axes and found.read_as else found.reader().read(content, budget)
     pages = document.pages
     if not pages:
         raise HistError(f"damaged {found.name} file: it holds no image")
@@ -61,6 +98,8 @@ def read(content: Content, max_pixels: int | None = None) -> Document:
             page = pages[number]
         return exif.with_orientation(_guarded(page, found), document)
 
+    if document.is_arriving:
+        return document
     if not header.streams or header.decoded_bytes <= raster.WHOLE_BYTES:
         document.pages = [page_at(number).loaded_if_small() for number in range(len(pages))]
     else:
@@ -76,14 +115,3 @@ def _guarded(page: Page, found: Format) -> Page:
             return page.raster.read(rows)
 
     return replace(page, raster=Streamed(page.info, read_strip)) if page.is_streamed else page
-
-
-def held_bytes(path: str, streamed_out: bool) -> int:
-    """From the header, the bytes of pixels that a job on this file holds at a time; 0 if it cannot be read."""
-    try:
-        header = read_header(Content.open(path)) if os.path.isfile(path) else None
-    except (OSError, HistError):
-        header = None
-    if header is None:
-        return 0
-    return min(header.decoded_bytes, raster.WHOLE_BYTES) if header.streams and streamed_out else header.decoded_bytes

@@ -98,7 +98,7 @@ def strips(shape: tuple[int, ...]) -> list[slice]:
 def mirrored(plane: Grid, top: int, bottom: int, left: int, right: int) -> Array:
     """plane[top:bottom, left:right], reflected without repeating the edge where it leaves the plane."""
     height, width = plane.shape
-    rows = None if top >= 0 and bottom <= height else _reflect(top, bottom, height)
+    rows = None if top >= 0 and bottom <= height else reflected(top, bottom, height)
     if rows is not None:
         top, bottom = int(rows.min()), int(rows.max()) + 1
 
@@ -107,7 +107,7 @@ def mirrored(plane: Grid, top: int, bottom: int, left: int, right: int) -> Array
         return found if rows is None else found[rows - top]
 
     def reflected_part(start: int, stop: int) -> Array:
-        columns = _reflect(start, stop, width)
+        columns = reflected(start, stop, width)
         first = int(columns.min())
         return part(first, int(columns.max()) + 1).take(columns - first, axis=1)
 
@@ -118,7 +118,8 @@ def mirrored(plane: Grid, top: int, bottom: int, left: int, right: int) -> Array
     return np.concatenate([read(first, last) for read, first, last in spans if first < last], axis=1)
 
 
-def _reflect(start: int, stop: int, size: int) -> Array:
+def reflected(start: int, stop: int, size: int) -> Array:
+    """The places start..stop on an axis of that size, folded back where they leave it."""
     period = max(1, 2 * size - 2)
     folded = np.arange(start, stop) % period
     index: Array = np.minimum(folded, period - folded)

@@ -1,7 +1,10 @@
 """`auto`'s two treatments, from the core's planes to `histcli.exposure` and back. Unlike `auto.py`, it loads NumPy."""
 
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
 from functools import cache
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +22,15 @@ from histcli.exposure.survey import Survey, Surveyor
 from histcli.kernels.arrays import Array, level_type
 from histcli.runtime import parallel
 
+_INVISIBLE = 1 / 255
+
 
 def has_known_white(source: Masked[Picture], scale: Scale) -> bool:
-    """Gray or RGB, of unsigned levels or of floats in 0..1."""
+    """Gray or RGB, of unsigned levels or of floats in 0..1, and not part of a measured stack."""
     picture = source.picture
     is_unit = scale.limits == (0, 1) if picture.dtype.kind == "f" else not scale.continuous and scale.span[0] == 0
-    return is_unit and picture.dtype.kind != "b" and (picture.is_rgb or picture.channels == 1)
+    is_picture = picture.is_photograph is not False and (picture.is_rgb or picture.channels == 1)
+    return is_unit and picture.dtype.kind != "b" and is_picture
 
 
 def _samples(source: Masked[Picture], scale: Scale, rows: slice) -> tuple[Array, Array | None]:
@@ -44,6 +50,26 @@ def survey(source: Masked[Picture], scale: Scale) -> Survey:
     return surveyor.finish()
 
 
+def blended(old: Plan, new: Plan, weight: float) -> Plan:
+    """A frame's plan, averaged with that of the frames before. It lets go once next to nothing is left of it."""
+    plan: Plan = _between(old, new, weight)
+    if new.changed or not old.changed:
+        return plan if new.changed else new
+    levels = np.linspace(0, 1, 33)
+    left = max(np.abs(plan.curve(levels) - levels).max(), plan.veil, abs(plan.lift - 1), abs(plan.saturation - 1))
+    return replace(plan, faults=old.faults, left_alone=None) if left > _INVISIBLE else new
+
+
+def _between(old: Any, new: Any, weight: float) -> Any:
+    """Numbers are blended, however deep they lie. All else is the new one's."""
+    if is_dataclass(new) and not isinstance(new, type):
+        names = (each.name for each in fields(new))
+        return replace(new, **{name: _between(getattr(old, name), getattr(new, name), weight) for name in names})
+    if isinstance(new, tuple) and len(old) == len(new):
+        return tuple(_between(was, now, weight) for was, now in zip(old, new, strict=True))
+    return old + weight * (new - old) if isinstance(new, Real) and not isinstance(new, bool) else new
+
+
 def photograph(
     plan: Plan, planes: Sequence[Distribution], source: Masked[Picture] | None, surveyed: Survey | None
 ) -> Verdict:
@@ -53,7 +79,7 @@ def photograph(
     for plane in planes:
         scale = plane.scale
         new = plan.curve(scale.values / scale.limits[1])
-        luts[plane.channel.key] = (
+        luts[plane.channel.name] = (
             Lut(scale, new, scale.limits) if scale.continuous else Lut.of_levels(scale, new * scale.limits[1])
         )
     if plan.is_one_curve or not plan.changed:
@@ -99,7 +125,7 @@ def measured(planes: Sequence[Distribution]) -> Verdict:
             new = black + np.interp(fractions, *curve) * (white - black)
             lut = Lut(scale, new, (black, white)) if scale.continuous else Lut.of_levels(scale, new - black)
             ranges.append(black + np.interp([0.02, 0.98], *curve[::-1]) * (white - black))
-        luts |= dict.fromkeys((plane.channel.key for plane in group), lut)
+        luts |= dict.fromkeys((plane.channel.name for plane in group), lut)
     if not ranges:
         return Verdict(Finding(False, "readable data: left alone", (), {}), luts)
     low, high = float(np.min(ranges)), float(np.max(ranges))

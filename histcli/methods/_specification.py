@@ -26,6 +26,12 @@ def require_lut(flag: str, rule: str) -> None:
         raise UsageError(f"{flag} needs a table, and --method {rule} has none; choose another method")
 
 
+def bytes_per_pixel(rule: str) -> int:
+    from histcli.kernels import specification
+
+    return specification.EXACT_BYTES_PER_PIXEL if rule == "exact" else 0
+
+
 def fit(plane: Plane, rule: str, target: Target | None, seed: int) -> Transform:
     import numpy as np
 

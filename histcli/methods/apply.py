@@ -32,7 +32,8 @@ class Apply(Method):
 
     def channel_options(self, given: Mapping[str, Any]) -> ChannelOptions:
         saved = self.map.options
-        found = ChannelOptions.build(vars(saved) | {name: value for name, value in given.items() if value is not None})
+        defaults = vars(saved) | {"channel": saved.channel or saved.picked}
+        found = ChannelOptions.build(defaults | {name: value for name, value in given.items() if value is not None})
         for name in ("space", "channel"):
             if getattr(found, name) != (made_with := getattr(saved, name)):
                 raise UsageError(
@@ -46,9 +47,9 @@ class Apply(Method):
 
     def fit(self, plane: Plane, notes: Notes) -> Transform:
         luts, made_from = self.map.luts, self.map.dtype
-        if plane.key not in luts:
+        if (lut := luts.get(plane.channel.name, luts.get(plane.key))) is None:
             raise HistError(f"the map has tables for {', '.join(luts)}, and none for this image's {plane.label}")
-        made_for, scale, dtype = luts[plane.key].scale, plane.scale, plane.channel.dtype
+        made_for, scale, dtype = lut.scale, plane.scale, plane.channel.dtype
         same_kind = not scale.continuous or dtype == made_from or dtype[:5] == made_from[:5] == "float"
         if (
             (made_for.levels, made_for.continuous) != (scale.levels, scale.continuous)
@@ -59,4 +60,4 @@ class Apply(Method):
                 f"the map is for {made_for.levels} levels of {made_from}, but this image has {scale.levels} of "
                 f"{dtype}; save a map from images like this one"
             )
-        return luts[plane.key]
+        return lut

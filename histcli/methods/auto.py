@@ -32,7 +32,7 @@ class Auto(Method):
     HELP: ClassVar = "Mend a dark, backlit, hazy or faded picture; leave a good one alone."
     EXAMPLES: ClassVar = ("photo.jpg", "photos/ -r -o better/", "photo.jpg --strength 0.5")
     HEADING: ClassVar = "Start here"
-    LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+    LUT_OPTIONS: ClassVar = ("explain", "table", "save_map", "shared")
     CHANNEL_OPTIONS: ClassVar = ("levels", "strength", "nodata")
     BY_RANK: ClassVar = True
     JUDGES: ClassVar = True
@@ -60,10 +60,14 @@ class Auto(Method):
             return self.shared
         if self.shared_plan:
             return _auto_steps.photograph(self.shared_plan, planes, source, None)
-        if not (_auto_steps.has_known_white(source, planes[0].scale) and _is_photograph(planes)):
+        has_white = _auto_steps.has_known_white(source, planes[0].scale)
+        if not (has_white and (source.picture.is_photograph or _is_photograph(planes))):
             return _auto_steps.measured(planes)
         survey = _auto_steps.survey(source, planes[0].scale)
-        return _auto_steps.photograph(plan([survey], self.denoise), planes, source, survey)
+        chosen = plan([survey], self.denoise)
+        if source.memory:
+            chosen = source.memory.averaged("plan", chosen, _auto_steps.blended)
+        return _auto_steps.photograph(chosen, planes, source, survey)
 
     def survey(self, source: Masked[Picture], planes: Sequence[Plane]) -> Survey | None:
         from histcli.methods import _auto_steps

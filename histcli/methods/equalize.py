@@ -23,12 +23,16 @@ _VISIBLE_GRAY = 0.15
 class Equalize(Method):
     NAME: ClassVar = "equalize"
     HELP: ClassVar = "Flatten the histogram of the whole image."
-    EXAMPLES: ClassVar = ("dull.jpg", "exercise.pgm --explain")
-    LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+    EXAMPLES: ClassVar = ("dull.jpg", "--counts 790,1023,850,656,329,245,122,81 --explain")
+    LUT_OPTIONS: ClassVar = ("explain", "table", "counts", "save_map", "shared")
     BY_RANK: ClassVar = True
 
     method: str = options.choice("textbook", ("textbook", "full-range", *_specification.RULES), "The rule")
     seed: int = _specification.seed_option()
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return _specification.bytes_per_pixel(self.method)
 
     def require_lut(self, flag: str) -> None:
         _specification.require_lut(flag, self.method)

@@ -28,7 +28,7 @@ class Match(Targeted):
     NAME: ClassVar = "match"
     HELP: ClassVar = "Give an image the histogram of a reference, a file or a shape."
     EXAMPLES: ClassVar = ("dark.jpg --reference good.jpg", "dark.jpg --shape gaussian:0.5,0.2")
-    LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+    LUT_OPTIONS: ClassVar = ("explain", "table", "counts", "save_map", "shared")
 
     method: str = options.choice("midpoint", (*_RULES, *_specification.RULES), "The rule")
     seed: int = _specification.seed_option()
@@ -36,6 +36,10 @@ class Match(Targeted):
     def __post_init__(self) -> None:
         require_target(self)
         super().__post_init__()
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return _specification.bytes_per_pixel(self.method)
 
     def require_lut(self, flag: str) -> None:
         _specification.require_lut(flag, self.method)
@@ -80,7 +84,7 @@ class Match(Targeted):
         link = Column("midpoint", "mid", midpoint_cdf(counts), ".4f") if self.method == "midpoint" else equalized
         return [
             Table(f"1. Equalize the image: s = round({top} × CDF).", image, counts),
-            Table(f"2. Equalize the target: v = round({top} × G).", target, weights),
+            Table(f"2. Equalize the target: v = round({top} × G).", target, weights, "target"),
             Table(
                 f"3. The map: {_RULES[self.method]}",
                 [image[0], link, working.result_column("z", histogram, lut)],

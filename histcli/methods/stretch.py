@@ -22,7 +22,7 @@ class Stretch(Method):
     NAME: ClassVar = "stretch"
     HELP: ClassVar = "Spread a range of levels linearly over the whole scale."
     EXAMPLES: ClassVar = ("faded.png --percentiles 1 99", "ct.dcm --window-level 400 40")
-    LUT_OPTIONS: ClassVar = ("explain", "save_map", "shared")
+    LUT_OPTIONS: ClassVar = ("explain", "table", "counts", "save_map", "shared")
 
     in_range: Range | None = options.pair("The values to spread (default: the extremes)", flags="--from")
     percentiles: Range | None = options.pair("Take them at these percentiles, 0 to 100", 0, 100)

@@ -12,6 +12,8 @@ FIRST_RESTART, START, END, SCAN, RESTART_INTERVAL, COMMENT = 0xD0, 0xD8, 0xD9, 0
 MAX_PAYLOAD = 65533
 FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 MARKER = re.compile(rb"\xff[^\x00\xff]")
+_SEGMENT_START = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+_WINDOW = 1 << 13
 
 Segment = tuple[int, bytes]
 
@@ -69,6 +71,22 @@ def parse(data: Bytes) -> Head:
         raise HistError("damaged JPEG file: a sampling factor is not from 1 to 4")
     components = dict(zip(frame[6::3], sampling, strict=False))
     return Head(segments, position, bits, width, height, process, components, sampling, spare)
+
+
+def image_end(data: Bytes, start: int) -> int | None:
+    """Where the image at `start` ends. None if it is cut short, or says that the images after it are its own."""
+    position = start + 2
+    while len(window := data[position : position + _WINDOW]) >= 2:
+        found = _SEGMENT_START.search(window)
+        if found is None:
+            position += len(window) - 1
+            continue
+        position, marker = position + found.end(), window[found.end() - 1]
+        head = data[position : position + 6] if marker != END else b""
+        if marker in (START, END) or (marker == APP2 and head[2:] == b"MPF\0"):
+            return position if marker == END else None
+        position += max(2, int.from_bytes(head[:2]))
+    return None
 
 
 def pack(marker: int, payload: bytes) -> bytes:

@@ -2,63 +2,43 @@
 
 import threading
 from bisect import bisect_right
+from collections.abc import Callable
 
 import numpy as np
 
 from histcli.kernels.arrays import Array
 from histcli.kernels.binning import Binning
-from histcli.kernels.clahe import tiles
+from histcli.kernels.clahe.tables import Tables
 from histcli.kernels.clahe.tiles import TileAxis
 from histcli.kernels.grids import Grid
 from histcli.runtime import parallel
 
 # LUT entries held at a time. Fine grids are worked through in groups of tile rows.
 _GROUP_BINS = 1 << 19
-# A tile with a smaller fraction of valid pixels fades out of the blend: its LUT is too unsure, and would halo.
-_FULL_WEIGHT_FRACTION = 0.25
 
 
-class TileLuts:
-    """The tiles' LUTs, ready for any rows of the plane. A cell row is the pixels between two rows of tile centres."""
+class Interpolation:
+    """The way from tiles to pixels, for planes of one shape. A cell row lies between two rows of tile centres."""
 
-    def __init__(
-        self,
-        plane: Grid,
-        valid: Grid | None,
-        binning: Binning,
-        y_axis: TileAxis,
-        x_axis: TileAxis,
-        clip_limit: float,
-        repeat: bool,
-        target_cdf: Array | None,
-        level_counts: Array | None = None,
-    ) -> None:
-        """`level_counts` are the tiles' histograms from `tiles.count_levels`, if they are known already."""
-        self._counts = None if level_counts is None else binning.gathered(level_counts)
-        self._plane, self._valid, self._binning = plane, valid, binning
-        self._index = binning.index(plane)
-        self._y_axis, self._x_axis = y_axis, x_axis
-        self._clip_limit, self._repeat, self._target_cdf = clip_limit, repeat, target_cdf
-        within_bin, _ = binning.within_bin(midpoint=target_cdf is not None)
+    def __init__(self, binning: Binning, y_axis: TileAxis, x_axis: TileAxis, midpoint: bool) -> None:
+        self._binning, self._y_axis = binning, y_axis
+        within_bin, _ = binning.within_bin(midpoint)
         self._within_bin = None if within_bin is None else within_bin.astype(np.float32)
         cell_of_row, self._y_weights = y_axis.neighbours()
         self._cell_edges: list[int] = np.searchsorted(cell_of_row, np.arange(y_axis.count + 2)).tolist()
         self._blender = _Blender(x_axis, binning.bins, int(np.diff(self._cell_edges).max()))
         self._groups = parallel.spans(y_axis.count + 1, _GROUP_BINS // (x_axis.count * binning.bins))
+
+    def begin(self, plane: Grid, index: Grid, tables_of: Callable[[range], Tables]) -> None:
+        """Take up a plane. `index` is its bin numbers, and `tables_of` gives the tables of some rows of tiles."""
+        self._plane, self._index, self._tables_of = plane, index, tables_of
         self._fit(self._groups[0])
 
     def _fit(self, cells: slice) -> None:
-        """Make the LUTs that these cell rows need, in place of those that are held."""
-        y_axis, x_axis = self._y_axis, self._x_axis
-        self._fitted, self._tile_rows = cells, range(max(cells.start - 1, 0), min(cells.stop, y_axis.count))
-        if self._counts is None:
-            counts = tiles.count(self._index, self._valid, self._binning.bins, y_axis, x_axis, self._tile_rows)
-        else:
-            counts = self._counts[self._tile_rows]
-        full_weight = _FULL_WEIGHT_FRACTION * y_axis.length * x_axis.length
-        self._tile_weights = np.minimum(counts.sum(axis=-1, keepdims=True) / full_weight, 1).astype(np.float32)
-        luts = tiles.luts(tiles.clip(counts, self._clip_limit, self._repeat), self._binning, self._target_cdf)
-        self._luts = [self._blender.paired(each * self._tile_weights) for each in luts]
+        """Get the LUTs that these cell rows need, in place of those that are held."""
+        self._fitted, self._tile_rows = cells, range(max(cells.start - 1, 0), min(cells.stop, self._y_axis.count))
+        luts, self._tile_weights = self._tables_of(self._tile_rows)
+        self._luts = [self._blender.paired(each) for each in luts]
 
     def map_rows(self, rows: slice) -> Array:
         """The new levels of these rows: (rows, columns)."""
@@ -105,7 +85,8 @@ class _Blender:
         self.cell_of_column, self.column_weights = x_axis.neighbours()
         cells = np.arange(x_axis.count + 1)
         self.left, self.right = np.maximum(cells - 1, 0), np.minimum(cells, x_axis.count - 1)
-        self.bins, self.row_entries = bins, len(cells) * bins
+        self.bins = bins = 256 if 128 < bins < 256 else bins  # video's 220 levels get the short cut in `entries` too
+        self.row_entries = len(cells) * bins
         self.strip_rows = max(1, min(parallel.STRIP_PIXELS // x_axis.size, tallest_cell))
         self.luts_per_row = self.row_entries <= 2 * x_axis.size
         # (a + bi)(1 - wi) has the real part a + wb: one contiguous multiply does the horizontal blend.
@@ -114,6 +95,8 @@ class _Blender:
 
     def paired(self, luts: Array) -> Array:
         """For each row of tiles, the left LUT beside the step to the right one: one gather fetches both."""
+        if unused := self.bins - luts.shape[-1]:
+            luts = np.pad(luts, ((0, 0), (0, 0), (0, unused)))
         left = luts[:, self.left]
         return np.stack([left, luts[:, self.right] - left], axis=-1).reshape(len(luts), -1)
 

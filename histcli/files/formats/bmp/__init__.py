@@ -1,6 +1,9 @@
 """BMP."""
 
+from histcli.files.content import Content
 from histcli.files.format import Capabilities, Format, Reader, Writer
+
+_HEADER_BYTES = 26
 
 
 def _reader() -> Reader:
@@ -15,6 +18,11 @@ def _writer() -> Writer:
     return codec
 
 
+def _image_end(content: Content, start: int) -> int | None:
+    size = int.from_bytes(content[start + 2 : start + 6], "little")
+    return start + size if size > _HEADER_BYTES else None
+
+
 FORMAT = Format(
     "BMP",
     (".bmp",),
@@ -22,4 +30,5 @@ FORMAT = Format(
     _reader,
     _writer,
     Capabilities(metadata=("ICC", "DPI")),
+    image_end=_image_end,
 )

@@ -30,6 +30,12 @@ def _open_early(content: Content, max_pixels: int) -> "ImageFile | None":
     return strict_jpeg.StrictImage(content[:], head) if head.bits == 8 and is_modest else None
 
 
+def _image_end(content: Content, start: int) -> int | None:
+    from histcli.files.codestreams import markers
+
+    return markers.image_end(content, start)
+
+
 FORMAT = Format(
     "JPEG",
     (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
@@ -39,4 +45,5 @@ FORMAT = Format(
     Capabilities(alpha=False, longest_side=65500, quality=True),
     renamed={".mpo": ".jpg"},
     prefetch=_open_early,
+    image_end=_image_end,
 )

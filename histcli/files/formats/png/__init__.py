@@ -27,6 +27,16 @@ def _open_early(content: Content, max_pixels: int) -> "ImageFile | None":
     return whole.open_early(content, max_pixels)
 
 
+def _image_end(content: Content, start: int) -> int | None:
+    position, kind = start + 8, b""
+    while kind != b"IEND":
+        head = content[position : position + 8]
+        if len(head) < 8 or not (kind := head[4:]).isalpha():
+            return None
+        position += int.from_bytes(head[:4]) + 12
+    return position
+
+
 FORMAT = Format(
     "PNG",
     (".png", ".apng"),
@@ -35,4 +45,5 @@ FORMAT = Format(
     _writer,
     Capabilities(deepest=16, bilevel=True, animation=True, streams=True),
     prefetch=_open_early,
+    image_end=_image_end,
 )
