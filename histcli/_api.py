@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from histcli import _arrays
 from histcli._arrays import Map
 from histcli.core.channel_options import ChannelOptions
+from histcli.core.checks import Range
 from histcli.methods import Ahe, Apply, Auto, Clahe, Curve, Equalize, Local, Match, Stretch
 from histcli.methods.local import DEFAULT_WINDOW
 

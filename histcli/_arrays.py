@@ -84,7 +84,7 @@ def count(given: Keywords) -> NDArray[Any]:
 
 
 def fit(name: str, arrays: Any, given: Keywords) -> Map:
-    kind = next(each for each in METHODS if each.NAME == name)
+    kind = next(each for each in METHODS if name == each.NAME)
     is_one = hasattr(arrays, "__array_interface__") or hasattr(arrays, "__array__") or not isinstance(arrays, Iterable)
     with _calling(given["jobs"]):
         images = [_pages("each image", each, given["axes"]) for each in ([arrays] if is_one else arrays)]
@@ -147,7 +147,9 @@ def _pages(name: str, given: Any, axes: str | None) -> _Pages:
         raise UsageError(f"{name} is a Pillow image in mode {mode}; convert it to RGB first")
     array = np.asarray(given)
     if (axes is None and array.ndim not in (2, 3)) or not array.size or array.dtype.kind not in "buif":
-        found = f"{array.dtype} of shape {array.shape}" + '; name its axes, as in axes="ncyx"' * (array.ndim > 3 and not axes)
+        found = f"{array.dtype} of shape {array.shape}" + '; name its axes, as in axes="ncyx"' * (
+            array.ndim > 3 and not axes
+        )
         raise UsageError(f"{name} must be a non-empty H×W or H×W×C array of numbers, not {found}")
     native = array.astype(array.dtype.newbyteorder("="), copy=False)
     hidden = np.ma.getmaskarray(given) if _is_masked(given) else None
@@ -205,7 +207,9 @@ def _masks(given: Keywords, image: _Pages) -> list[Raster]:
     masks = [mask_of(each) for each in mask.pictures]
     others = {axis: length for axis, length in image.stack.axes.items() if axis != "c"}
     if len(masks) > 1 and mask.stack.axes == others != image.stack.axes:  # the same for every channel
-        by_page = np.arange(len(masks)).reshape([1 if axis == "c" else length for axis, length in image.stack.axes.items()])
+        by_page = np.arange(len(masks)).reshape(
+            [1 if axis == "c" else length for axis, length in image.stack.axes.items()]
+        )
         return [masks[at] for at in np.broadcast_to(by_page, tuple(image.stack.axes.values())).flat]
     return masks
 

@@ -7,8 +7,8 @@ from histcli.batch.outcome import Outcome
 from histcli.batch.plan import Job
 from histcli.batch.task import Task
 from histcli.core import conditions, pooling, survey
-from histcli.core.conditions import Condition
 from histcli.core.channel_options import ChannelOptions
+from histcli.core.conditions import Condition
 from histcli.core.picture import Picture
 from histcli.core.stack import picked_number
 from histcli.core.steps import Masks, Step
@@ -60,7 +60,9 @@ class Survey(Task):
         if (each := stack.pages // stack.axes.get("c", 1)) > 1:
             whose = "its" if each == stack.pages else "each channel's"
             outcome.notes.add("remark", f"{whose} {each} pages are counted together")
-        outcome.judged = conditions.judge(survey.main_histogram(channels), survey.tone_histograms(channels), self.conditions)
+        outcome.judged = conditions.judge(
+            survey.main_histogram(channels), survey.tone_histograms(channels), self.conditions
+        )
         if self.advises:
             from histcli.batch import advice
 

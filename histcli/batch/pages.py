@@ -58,7 +58,10 @@ class EnhancedPages:
         outcome.dtype = outcome.dtype or page.dtype.name
         outcome.workings |= result.workings
         if finding := result.finding:
-            outcome.pages_judged, outcome.pages_changed = outcome.pages_judged + 1, outcome.pages_changed + finding.changed
+            outcome.pages_judged, outcome.pages_changed = (
+                outcome.pages_judged + 1,
+                outcome.pages_changed + finding.changed,
+            )
             if outcome.finding is None or (finding.changed and not outcome.finding.changed):
                 outcome.finding = finding
         if self._wanted.saves_map:
@@ -88,7 +91,9 @@ def _together(so_far: Histogram | None, new: Histogram) -> Histogram:
     if so_far is None:
         return new
     total = pooled([so_far, new])
-    return replace(total, label="all channels") if new.label.startswith("channel") and new.label != so_far.label else total
+    return (
+        replace(total, label="all channels") if new.label.startswith("channel") and new.label != so_far.label else total
+    )
 
 
 def require_whole_luts(outcome: Outcome) -> None:

@@ -85,12 +85,13 @@ def plan(
         guard.claim_new(path, flag, where.force or where.skip_existing or is_ours(jobs[0], path))
     planned = []
     for job in jobs:
-        assert job.destination is not None
+        destination = job.destination
+        assert destination is not None
         spared = where.in_place or where.skip_existing
-        if job.destination != STREAM and guard.claim(job.destination, job.source.path, spared):
+        if destination != STREAM and guard.claim(destination, job.source.path, spared):
             if where.skip_existing:
-                job = Job(job.source, job.destination, skipped=EXISTS)
-            elif not (where.force or where.in_place or is_ours(job, job.destination)):
+                job = Job(job.source, destination, skipped=EXISTS)
+            elif not (where.force or where.in_place or is_ours(job, destination)):
                 way_out = ", or --skip-existing to leave it" * (not where.update)
                 unknown = ", and --update has no record of it" * where.update
                 raise UsageError(f"{job.destination} exists{unknown}; use --force to replace it{way_out}")

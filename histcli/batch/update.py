@@ -80,7 +80,7 @@ class Update:
         finder = Finder()
         for job in jobs:
             path = job.source.path
-            if job.destination == STREAM or job.source.content or not os.path.isfile(path) and os.path.exists(path):
+            if job.destination == STREAM or job.source.content or (not os.path.isfile(path) and os.path.exists(path)):
                 raise UsageError("--update needs files to compare, and cannot read from a pipe or write to one")
             sidecars = [] if self._in_place else [digest_of(each.path) for each in finder.of(path)]
             self._sources[path] = digest_of_all([digest_of(path), *sidecars]) if sidecars else digest_of(path)

@@ -31,7 +31,9 @@ class LutOptions(Options):
     table: str | None = options.choice(
         None, ("csv", "markdown", "latex"), "Print only the working's table", "FORM", section="Table"
     )
-    counts: str | None = options.path("FILE|LIST", "Work on these counts, such as 8,3,5, not on an image", section="Table")
+    counts: str | None = options.path(
+        "FILE|LIST", "Work on these counts, such as 8,3,5, not on an image", section="Table"
+    )
     save_map: str | None = options.path("FILE", "Write the table: .json for `apply`, or a .cube", section="Table")
     shared: bool = options.flag("One table for all inputs and pages", section="Table")
 
@@ -120,7 +122,7 @@ class HistOptions(ShowOptions):
     )
     fail_if: tuple[Condition, ...] = options.text(
         '"TEST"',
-        f'Exit with 3 if, say, "white>5%" or "p99<128"; repeat it. Figures: {", ".join(conditions.FIGURES)}, p0 to p100',
+        f'Exit with 3 if, say, "white>5%"; repeat it. Figures: {", ".join(conditions.FIGURES)}, p0 to p100',
         (),
         check=_conditions,
         repeated=True,
@@ -174,7 +176,9 @@ class CompareOptions(Options):
         flags="--try",
         repeated=True,
     )
-    crop: tuple[int, int] | None = options.text("X,Y", "Show the area around this pixel at 100%", check=_point, section="Show")
+    crop: tuple[int, int] | None = options.text(
+        "X,Y", "Show the area around this pixel at 100%", check=_point, section="Show"
+    )
     preview: bool = options.flag("Show the pictures in the terminal", section="Show")
     output: str | None = options.path(
         "SHEET", "The image to write, or - (default NAME_compare.png)", flags="-o --output", section="Where"

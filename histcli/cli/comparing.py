@@ -58,7 +58,11 @@ def compare(asked: OneImage, own: CompareOptions) -> int:
 def _default_output(source: Source) -> str:
     if source.path == STREAM:
         return STREAM
-    return source.path[: len(source.path) - len(catalog.extension_of(source.path))] + "_compare" + catalog.DEFAULT.extensions[0]
+    return (
+        source.path[: len(source.path) - len(catalog.extension_of(source.path))]
+        + "_compare"
+        + catalog.DEFAULT.extensions[0]
+    )
 
 
 def _panels(

@@ -35,7 +35,9 @@ def enhance(asked: Enhancing) -> int:
     jobs, update = _jobs(task, found, asked)
     report = _report(jobs, found, asked)
     if asked.is_sequence and not (asked.lut.shared or any(_uses_neighbours(step) for step in steps)):
-        report.note("--sequence", "each file is still mapped alone; --shared, --smooth or a third --tiles number join them")
+        report.note(
+            "--sequence", "each file is still mapped alone; --shared, --smooth or a third --tiles number join them"
+        )
     for path in update.damaged_records if update else ():
         report.note(path, "the record is damaged, so the files that it no longer lists count as new", always=True)
     extras = Extras(asked, steps[0], report, jobs[0], update)
@@ -86,7 +88,9 @@ def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
         found.sources, opening = sequence.sources, opening._replace(axes=None)
     is_here = len(found.sources) == 1 and not asked.parallelism.cluster
     sink = streams.write_image if is_here else None
-    return Enhance(opening, steps, asked.encoding, output.in_place, output.force or output.update, Wanted(), sequence, sink)
+    return Enhance(
+        opening, steps, asked.encoding, output.in_place, output.force or output.update, Wanted(), sequence, sink
+    )
 
 
 def _jobs(task: Enhance, found: Inputs, asked: Enhancing) -> tuple[list[Job], "Update | None"]:
@@ -109,7 +113,9 @@ def _report(jobs: Sequence[Job], found: Inputs, asked: Enhancing) -> Report:
         raise UsageError("with standard input among several inputs, give -o FOLDER")
     is_sent = to_stream and not (asked.output.dry_run and asked.only_looks)
     if is_sent and (style.json or asked.lut.table):
-        raise UsageError(f"{'--json' if style.json else '--table'} and the image cannot share standard output; give -o FILE")
+        raise UsageError(
+            f"{'--json' if style.json else '--table'} and the image cannot share standard output; give -o FILE"
+        )
     if is_sent and sys.stdout.isatty():
         raise UsageError("the image would be written to the terminal; give -o FILE, or pipe it")
     if not to_stream:

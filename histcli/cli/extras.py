@@ -23,7 +23,6 @@ from histcli.runtime import parallel
 
 if TYPE_CHECKING:
     from histcli.batch.update import Update
-    from histcli.core import pooling
 
 
 def check_extras(asked: Enhancing, method: Method, count: int) -> None:

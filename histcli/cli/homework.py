@@ -50,7 +50,9 @@ def work(asked: Enhancing) -> int:
 def _refuse_image_options(asked: Enhancing) -> None:
     output = asked.output
     if asked.inputs or asked.finding.files_from:
-        hint = "; write the counts with commas and no spaces" * any(each.strip(",").isdecimal() for each in asked.inputs)
+        hint = "; write the counts with commas and no spaces" * any(
+            each.strip(",").isdecimal() for each in asked.inputs
+        )
         raise UsageError(f"--counts stands in for an image, so name none{hint}")
     given = {
         "-o": output.output,

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from histcli.batch.task import Opening
 from histcli.cli.invocation import Invocation, ReadOptions
@@ -20,7 +20,7 @@ from histcli.display import streams
 from histcli.errors import HistError, UsageError, describe
 from histcli.files import reading
 from histcli.files.content import Content
-from histcli.files.document import Document, LazyPages
+from histcli.files.document import Document
 
 Loaded = TypeVar("Loaded")
 
@@ -49,6 +49,17 @@ def _document(content: Content, given: ReadOptions) -> Document:
     return document
 
 
+class _LazyMasks(Sequence[Raster]):
+    def __init__(self, pages: Sequence[Picture]) -> None:
+        self._pages = pages
+
+    def __len__(self) -> int:
+        return len(self._pages)
+
+    def __getitem__(self, number: Any) -> Any:
+        return mask_of(self._pages[number])
+
+
 class _Large:
     """A file that is read in strips. Unlike its open pages, this can be sent to a worker."""
 
@@ -60,7 +71,7 @@ class _Large:
 
     def masks(self) -> Sequence[Raster]:
         pages = _document(self._content, self._given).pages
-        return LazyPages(len(pages), lambda number: mask_of(pages[number])) if len(pages) > 1 else [mask_of(pages[0])]
+        return _LazyMasks(pages) if len(pages) > 1 else [mask_of(pages[0])]
 
 
 def _pictures(path: str, given: ReadOptions) -> Iterable[Picture]:
@@ -87,7 +98,9 @@ def weights(name: str, given: str) -> Weights:
     from histcli.files import histogram_file
 
     doubts: list[str] = []
-    found = _load(name, given, partial(histogram_file.parse_list if is_list(given) else histogram_file.read, doubts=doubts))
+    found = _load(
+        name, given, partial(histogram_file.parse_list if is_list(given) else histogram_file.read, doubts=doubts)
+    )
     for doubt in doubts:
         streams.message("note", f"--{name} {given}: {doubt}")
     return found

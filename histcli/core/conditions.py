@@ -52,7 +52,9 @@ class Condition(NamedTuple):
 
     def as_percent(self, value: float, histogram: Histogram) -> float:
         black, white = histogram.scale.limits
-        return 100 * (value if self.figure in SHARES else (value - black * (self.figure != "std")) / (white - black or 1))
+        return 100 * (
+            value if self.figure in SHARES else (value - black * (self.figure != "std")) / (white - black or 1)
+        )
 
     def holds(self, value: float, histogram: Histogram) -> bool:
         value = self.as_percent(value, histogram) if self.is_percent else value

@@ -23,7 +23,9 @@ class Layout(NamedTuple):
     def named(cls, axes: str, shape: tuple[int, ...]) -> "Layout":
         """Three channels are red, green and blue. Any other number are the separate channels of a stack."""
         given = parse_axes(axes)
-        if len(given) != len(shape) or any(own not in (0, real) for own, real in zip(given.values(), shape, strict=True)):
+        if len(given) != len(shape) or any(
+            own not in (0, real) for own, real in zip(given.values(), shape, strict=True)
+        ):
             raise UsageError(f"--axes {axes} does not fit an array of shape {shape}")
         lengths = zip(given, shape, strict=True)
         return cls({SAMPLES if (letter, length) == ("c", 3) else letter: length for letter, length in lengths})

@@ -41,7 +41,7 @@ class Method(Options):
     HEADING: ClassVar[str] = "Enhance with one table"
     """Where it stands in the list of commands."""
     LUT_OPTIONS: ClassVar[tuple[str, ...]] = ()
-    """Those of explain, table, counts, save_map and shared that it takes. With any, it defines `derive` and `explain`."""
+    """The fields of `LutOptions` that it takes. With any of them, it defines `derive` and `explain`."""
     CHANNEL_OPTIONS: ClassVar[tuple[str, ...]] = ()
     """Those that it takes, if not all."""
     BY_RANK: ClassVar[bool] = False
@@ -103,7 +103,9 @@ class Targeted(Method):
     BY_RANK: ClassVar = True
 
     reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram", section="Target")
-    histogram: Weights | None = options.path("FILE|LIST", "Aim at these weights: 1,4,2, or a CSV or JSON file", section="Target")
+    histogram: Weights | None = options.path(
+        "FILE|LIST", "Aim at these weights: 1,4,2, or a CSV or JSON file", section="Target"
+    )
     shape: Shape | None = options.text(
         "SHAPE",
         "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE], in fractions of the range",

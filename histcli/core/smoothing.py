@@ -50,7 +50,9 @@ def _thumbnail(strips: Iterable[Strip], shape: tuple[int, ...]) -> Array:
     rows, columns = ((2 * np.arange(side) + 1) * length // (2 * side) for length in shape)
     sampled = np.concatenate(
         [
-            strip.levels[np.ix_(rows[(strip.rows.start <= rows) & (rows < strip.rows.stop)] - strip.rows.start, columns)]
+            strip.levels[
+                np.ix_(rows[(strip.rows.start <= rows) & (rows < strip.rows.stop)] - strip.rows.start, columns)
+            ]
             for strip in strips
         ]
     )

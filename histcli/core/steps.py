@@ -171,7 +171,9 @@ class _Run(Generic[AnyPicture]):
 
     def _joined(self, slices: range) -> Joined[AnyPicture]:
         volume = Volume(len(slices), self.stack.spacing if self.joined_axis == "z" else None)
-        return Joined(lambda index: self._masked(slices[index], self._page_at(slices[index])), volume, bool(self._masks))
+        return Joined(
+            lambda index: self._masked(slices[index], self._page_at(slices[index])), volume, bool(self._masks)
+        )
 
     def _scales(self, slices: range) -> Mapping[str, Scale]:
         """Slices of floats that are mapped alone still share one black and white."""

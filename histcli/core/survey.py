@@ -34,7 +34,10 @@ def histograms(
                 strip = plane.cut(rows, color[..., plane.channels], valid)
                 total += strip.count(strip.levels)
         for plane, total in zip(planes, totals, strict=True):
-            name, histogram = re.sub(r" |\(.*\)", "", plane.label, flags=re.DOTALL), Histogram(plane.label, total, plane.scale)
+            name, histogram = (
+                re.sub(r" |\(.*\)", "", plane.label, flags=re.DOTALL),
+                Histogram(plane.label, total, plane.scale),
+            )
             found[name] = pooled([found[name], histogram]) if name in found else histogram
     return found
 

@@ -97,7 +97,9 @@ class Weights:
         if not are_whole:
             # Probabilities such as 0.19 and 3/20 get a common denominator, so that halves round as they do on paper.
             shares = self.values / self.values.sum()
-            common = math.lcm(*(Fraction(share).limit_denominator(10**6).denominator for share in shares[:256].tolist()))
+            common = math.lcm(
+                *(Fraction(share).limit_denominator(10**6).denominator for share in shares[:256].tolist())
+            )
             given = np.rint(shares * (common * (_MOST_PIXELS // common) or _MOST_PIXELS))
         return np.bincount(at_levels, given, levels or needed).astype(np.int64), are_whole
 

@@ -40,7 +40,9 @@ class Masked(Generic[AnyPicture]):
         self.memory = memory
         """Of the frames before it, if the tables are to be smoothed."""
         self.valid: Callable[[slice], Array | None] = Remembered(
-            lambda rows: valid_mask(source, source.raster.read(rows), *(each.read(rows).color[..., 0] for each in masks))
+            lambda rows: valid_mask(
+                source, source.raster.read(rows), *(each.read(rows).color[..., 0] for each in masks)
+            )
         )
         """For some rows: True where a pixel counts, or None if all do."""
 

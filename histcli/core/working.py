@@ -50,7 +50,9 @@ class Working(NamedTuple):
         """The histogram that the LUT gives."""
         scale, new = self.histogram.scale, self.mapping(strength)
         if scale.continuous:
-            ends = [*self.lut.limits, *new[self.histogram.counts > 0][[0, -1]]] if self.histogram.total else scale.limits
+            ends = (
+                [*self.lut.limits, *new[self.histogram.counts > 0][[0, -1]]] if self.histogram.total else scale.limits
+            )
             scale = Scale(scale.levels, (min(ends), max(ends)), self.lut.limits, continuous=True)
         counts = np.zeros(scale.levels, np.int64)
         np.add.at(counts, scale.levels_of(new), self.histogram.counts)

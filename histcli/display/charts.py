@@ -1,7 +1,7 @@
 """Bar charts and sparklines in block characters."""
 
 from collections.abc import Mapping
-from itertools import groupby, zip_longest
+from itertools import groupby
 
 import numpy as np
 from rich.text import Text

@@ -48,7 +48,9 @@ def change(title: str, outcome: Outcome, strength: float) -> Canvas:
             chart(canvas, (left, top + HEADING), width, side, name, histogram, view)
         if working:
             left = 3 * MARGIN + width + _LABELS - MARGIN // 2
-            canvas.heading((left, top), "Mapping: " + ("tone curve alone" if working.is_partial else "new level"), side, 16)
+            canvas.heading(
+                (left, top), "Mapping: " + ("tone curve alone" if working.is_partial else "new level"), side, 16
+            )
             _mapping(canvas, (left, top + HEADING), side, working, strength)
     return canvas
 

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from contextlib import suppress
+from itertools import zip_longest
 from typing import TextIO
 
 from rich.text import Text

@@ -12,7 +12,13 @@ from histcli.display import streams
 
 # A longer table lists only the levels in use.
 _MOST_ROWS = 256
-_LATEX_WORDS = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
+_LATEX_WORDS = {
+    "\\": "textbackslash",
+    "~": "textasciitilde",
+    "^": "textasciicircum",
+    "<": "textless",
+    ">": "textgreater",
+}
 
 
 def text(form: str, workings: Sequence[Working], strength: float) -> str:

@@ -44,7 +44,9 @@ def read(path: str, doubts: list[str] | None = None) -> Weights:
 def parse_list(typed: str, doubts: list[str] | None = None) -> Weights:
     """Weights in order, as typed on a command line, where a comma can only separate them."""
     cells = re.split(r"\s*[,;]\s*|\s+", typed.translate(_PLAIN_FORMS).strip("[] ,;\n"))
-    return _from_rows([(place, [cell]) for place, cell in enumerate(cells, 1)], [], "item", [] if doubts is None else doubts)
+    return _from_rows(
+        [(place, [cell]) for place, cell in enumerate(cells, 1)], [], "item", [] if doubts is None else doubts
+    )
 
 
 def parse(content: str, doubts: list[str] | None = None) -> Weights:

@@ -1,7 +1,6 @@
 """From a file's content to a document, whatever the format."""
 
 import logging
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -88,7 +87,9 @@ def _single(content: Content, found: Format, max_pixels: int | None, axes: str |
         raster.require_memory(header.decoded_bytes, f"reading this {found.name} file", way_out)
     with _naming_damage(found):
         budget = PixelBudget(limit)
-        document = found.read_as(content, budget, axes) if axes and found.read_as else found.reader().read(content, budget)
+        document = (
+            found.read_as(content, budget, axes) if axes and found.read_as else found.reader().read(content, budget)
+        )
     pages = document.pages
     if not pages:
         raise HistError(f"damaged {found.name} file: it holds no image")

@@ -45,7 +45,9 @@ class Record:
             raise UsageError(f"--update cannot read its record {self.path}: {describe(error)}") from None
         stated = _parsed(head)
         if stated.get("format") == _FORMAT and type(version := stated.get("version")) is int and version > _NEWEST:
-            raise UsageError(f"{self.path} has version {version}, and this histcli reads up to {_NEWEST}; upgrade histcli")
+            raise UsageError(
+                f"{self.path} has version {version}, and this histcli reads up to {_NEWEST}; upgrade histcli"
+            )
         entries = [Entry(**each) for each in map(_parsed, lines) if _is_entry(each)]
         count = stated.get("entries")
         is_whole = stated.get("format") == _FORMAT and type(count) is int and count <= len(entries) == len(lines)

@@ -30,7 +30,11 @@ class Binning:
         return len(self.bin_of)
 
     def is_same(self, other: "Binning") -> bool:
-        return self.bins == other.bins and (self.end is None) == (other.end is None) and np.array_equal(self.bin_of, other.bin_of)
+        return (
+            self.bins == other.bins
+            and (self.end is None) == (other.end is None)
+            and np.array_equal(self.bin_of, other.bin_of)
+        )
 
     def within_bin(self, midpoint: bool) -> tuple[Array | None, float]:
         """The fraction of its own bin that each level takes in; and that fraction where a bin holds one level."""

@@ -39,7 +39,9 @@ class Clahe(Adaptive):
     tiles: tuple[int, ...] | None = options.text(
         "N", f"Tiles a side, COLSxROWS, or COLSxROWSxSLICES (default {_DEFAULT_TILES})", check=checks.sides
     )
-    tile_size: tuple[int, ...] | None = options.text("PX", "Or a tile's side in pixels, WxH, or WxHxD", check=checks.sides)
+    tile_size: tuple[int, ...] | None = options.text(
+        "PX", "Or a tile's side in pixels, WxH, or WxHxD", check=checks.sides
+    )
     redistribute: str = options.choice("once", ("once", "repeat"), "Spread the excess")
     clip_limit: float = clip_limit_option(2.0)
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
+from histcli.batch.tasks import Survey
 
 from histcli.batch.cluster import Cluster
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Survey
 from histcli.core.channel_options import ChannelOptions
 from histcli.errors import HistError
 from tests.support import COMMAND, noise, process, save, tree, wait_for

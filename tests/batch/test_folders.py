@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from histcli.batch.tasks import Enhance, Survey
 from PIL import Image
 
 import histcli
 from histcli.batch import memory, pool
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
-from histcli.batch.tasks import Enhance, Survey
 from histcli.core.channel_options import ChannelOptions
 from histcli.files.format import Encoding
 from histcli.methods.equalize import Equalize
