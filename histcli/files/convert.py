@@ -115,7 +115,7 @@ class Conversion:
         present = {"EXIF": metadata.exif, "ICC": metadata.icc, "XMP": metadata.xmp, "DPI": metadata.dpi}
         lost = [name for name, value in present.items() if value and name not in self._holds.metadata]
         if self._is_foreign:
-            lost += [item.label for item in metadata.native if item.label]
+            lost += [item.label for item in metadata.native if item.label and item.label not in self._holds.metadata]
             lost += ["extended XMP"] if metadata.extended_xmp else []
             metadata = replace(metadata, native=(), extended_xmp=None)
         if lost:

@@ -86,6 +86,8 @@ class Document:
     notes: Notes = field(default_factory=Notes)
     stated_stack: Stack | None = None
     """What the file, or the user, says that the pages run along."""
+    spacing_unit: str = ""
+    """That of the stack's spacing, as `lengths.py` spells it, if the file gives one."""
 
     @property
     def animated(self) -> bool:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from histcli.files.document import Document
 
 DEFAULT_QUALITY = 92
+NODATA_LABEL = "the nodata value"
+"""Its name in a note, and among the metadata of a format that holds it."""
 
 
 def located(path: str, real_folder: Callable[[str], str] = os.path.realpath) -> str:
@@ -123,6 +125,16 @@ class Header(NamedTuple):
         return prod(self.axes.values()) * self.sample_bytes
 
 
+class Place(NamedTuple):
+    """Where a file that holds one slice lies in its series."""
+
+    series: str
+    position: float
+    """Along the slice's normal, or else its number."""
+    spacing: tuple[float, float, float] | None
+    """Along z, y and x, in millimetres."""
+
+
 class PixelBudget:
     """Counts pixels from the headers, before anything is allocated for them."""
 
@@ -169,6 +181,8 @@ class Format:
     """The extensions that do not suit a result, and those that do."""
     prefetch: Callable[[Content, int], ImageFile | None] | None = None
     """Opens a file of at most so many pixels without NumPy, if it can be decoded early."""
+    place: Callable[[Content], Place | None] | None = None
+    """Reads that from the header, if the format's files can be slices of a series."""
 
     def holds(self, extension: str = "") -> Capabilities:
         return self.variants.get(extension, self.capabilities)

@@ -13,7 +13,7 @@ from histcli.errors import HistError
 from histcli.files import catalog, exif
 from histcli.files.content import Content
 from histcli.files.document import Document, LazyPages, Page
-from histcli.files.format import Format, Header, PixelBudget
+from histcli.files.format import Format, Header, PixelBudget, Place
 
 
 def quiet_codecs() -> None:
@@ -40,6 +40,12 @@ def read_header(content: Content) -> Header:
     found = catalog.by_content(content)
     with _naming_damage(found):
         return found.reader().read_header(content)
+
+
+def place(content: Content) -> Place | None:
+    found = catalog.by_content(content)
+    with _naming_damage(found):
+        return found.place(content) if found.place else None
 
 
 def read(content: Content, max_pixels: int | None = None) -> Document:

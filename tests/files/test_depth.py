@@ -136,8 +136,6 @@ def test_floats_stay_comparable_when_the_depth_changes(cli):
 @pytest.mark.parametrize(
     ("dtype", "options", "words"),
     [
-        (np.uint8, {"truncate": True}, "only its first slice"),
-        (np.uint8, {"truncate": True, "imagej": True}, "only its first slice"),
         (np.float32, {"compression": "lerc"}, "LERC"),
         (np.uint32, {"bitspersample": 24}, "24 bits"),
     ],

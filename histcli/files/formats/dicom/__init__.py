@@ -1,6 +1,7 @@
 """DICOM, read only."""
 
-from histcli.files.format import Format, Reader
+from histcli.files.content import Content
+from histcli.files.format import Format, Place, Reader
 
 
 def _reader() -> Reader:
@@ -9,4 +10,10 @@ def _reader() -> Reader:
     return codec
 
 
-FORMAT = Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", _reader)
+def _place(content: Content) -> Place | None:
+    from histcli.files.formats.dicom import position
+
+    return position.place(content)
+
+
+FORMAT = Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", _reader, place=_place)

@@ -20,7 +20,7 @@ def _number(dataset: Any, name: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _of_frame(dataset: Any, number: int, macro: str) -> Any:
+def of_frame(dataset: Any, number: int, macro: str) -> Any:
     """An enhanced image has attributes in functional groups, for one frame or for all. Others have them at the top."""
     own = dataset.get("PerFrameFunctionalGroupsSequence") or []
     for group in [*own[number : number + 1], *(dataset.get("SharedFunctionalGroupsSequence") or [])]:
@@ -48,14 +48,14 @@ def padding(dataset: Any, cells: Array) -> Range | None:
 
 def rescale(dataset: Any, number: int) -> Range:
     """The slope and intercept from a frame's stored values to real units."""
-    source = _of_frame(dataset, number, "PixelValueTransformationSequence")
+    source = of_frame(dataset, number, "PixelValueTransformationSequence")
     slope = _number(source, "RescaleSlope") or _number(dataset, "DoseGridScaling") or 1.0
     return slope, _number(source, "RescaleIntercept") or 0.0
 
 
 def window(dataset: Any, number: int) -> Range | None:
     """The ends of a frame's first window, in real units."""
-    source = _of_frame(dataset, number, "FrameVOILUTSequence")
+    source = of_frame(dataset, number, "FrameVOILUTSequence")
     centre, width = _number(source, "WindowCenter"), _number(source, "WindowWidth")
     if centre is None or width is None or width <= 0 or "ModalityLUTSequence" in dataset:
         return None

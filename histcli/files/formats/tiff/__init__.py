@@ -1,6 +1,6 @@
 """TIFF, BigTIFF, GeoTIFF, slides, and ImageJ and OME stacks."""
 
-from histcli.files.format import Capabilities, Format, Reader, Writer
+from histcli.files.format import NODATA_LABEL, Capabilities, Format, Reader, Writer
 
 
 def _reader() -> Reader:
@@ -21,5 +21,13 @@ FORMAT = Format(
     rb"II[*+]\x00|MM\x00[*+]",
     _reader,
     _writer,
-    Capabilities(deepest=64, any_sample_type=True, any_channels=True, pages=True, compression=True, streams=True),
+    Capabilities(
+        deepest=64,
+        any_sample_type=True,
+        any_channels=True,
+        pages=True,
+        metadata=(*Capabilities().metadata, NODATA_LABEL),
+        compression=True,
+        streams=True,
+    ),
 )

@@ -13,6 +13,7 @@ from histcli.files.content import Content
 from histcli.files.document import Document
 from histcli.files.formats.tiff import tags as t
 from histcli.files.formats.tiff import vendors
+from histcli.files.formats.tiff.structure import Structure
 from histcli.files.ifd import Directory, Layout
 
 Extent = tuple[int, int]
@@ -30,12 +31,13 @@ _LEFTOVER = re.compile(
 )
 
 
-def note_unexplained(content: Content, has_leaders: bool, document: Document) -> None:
-    """`has_leaders` says that its tiles may be framed as a cloud-optimized GeoTIFF's are."""
+def note_unexplained(content: Content, found: Structure, document: Document) -> None:
     reader = ifd.Reader(content)
     notice, settings = t.notice_extent(content), (vendors.SCANIMAGE_START, len(vendors.scanimage_header(content)))
     reader.extents = extents = [(0, 2 * reader.layout.pointer.size), notice, settings]
-    frame = 4 if has_leaders or notice[1] else 0
+    if slices := found.slices:
+        extents.append((slices.start, slices.size * slices.length))
+    frame = 4 if found.directories_lead or notice[1] else 0  # a cloud-optimized GeoTIFF frames its tiles
     waiting, seen = list(reader.offsets()), set[int]()
     while waiting:
         if (offset := waiting.pop()) not in seen:

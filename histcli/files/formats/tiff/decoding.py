@@ -191,9 +191,13 @@ class Samples:
         return data
 
     def _by_library(self, segment_rows: range, height: int) -> Array:
+        from histcli.files.formats.tiff import libtiff
+
         file = self._wrapped(segment_rows, height)
         if (decoded := self._by_libtiff(file, height)) is not None:
             return decoded
+        if self.compression == t.JPEG and not libtiff.is_in_reach():
+            self._verify_jpeg(segment_rows)
         if self._suits_pillow():
             from PIL.TiffImagePlugin import TiffImageFile
 
@@ -208,6 +212,17 @@ class Samples:
         if found.shape != (height, self.width, self.count):
             raise HistError("damaged TIFF file: its pixels do not have the size that it states")
         return found
+
+    def _verify_jpeg(self, segment_rows: range) -> None:
+        """It costs a second decode, so it is only for where libtiff's warnings cannot be heard."""
+        from histcli.files.codestreams import strict_jpeg
+
+        shared = self._tags.get(t.JPEG_TABLES)
+        tables = shared.data.rstrip(b"\0")[2:-2] if shared else b""
+        some = np.s_[:, segment_rows.start : segment_rows.stop]
+        for offset, size in zip(self._offsets[some].ravel().tolist(), self._sizes[some].ravel().tolist(), strict=True):
+            if segment := self._content[offset : offset + size]:
+                strict_jpeg.verify(segment[:2] + tables + segment[2:])
 
     def _by_libtiff(self, file: io.BytesIO, height: int) -> Array | None:
         """None leaves it to another library. As they all pass over a damaged JPEG, it has at least been checked."""

@@ -13,6 +13,8 @@ from histcli.files import ifd
 from histcli.files.formats.tiff import vendors
 from histcli.files.ifd import Directory, Layout, Tag
 
+COUNTS = {"c": b"channels", "z": b"slices", "t": b"frames"}
+"""The key for the length of each axis."""
 _SIZES, _METADATA = 50838, 50839
 _MAGIC, _RANGES, _INFO = (int.from_bytes(name) for name in (b"IJIJ", b"rang", b"info"))
 _STRAIGHT_LINE = 0
@@ -27,12 +29,16 @@ def is_description(text: bytes) -> bool:
     return text.startswith((b"ImageJ=", b"SCIFIO="))
 
 
+def values_in(description: bytes) -> dict[bytes, bytes]:
+    return dict(re.findall(rb"(?m)^(\w+)=([^\n\0]*)", description))
+
+
 class Stack:
     """Made from the first directory."""
 
     def __init__(self, tags: Directory, layout: Layout) -> None:
         text = next(filter(is_description, ifd.descriptions(tags)), b"")
-        self._values: dict[bytes, bytes] = dict(re.findall(rb"(?m)^(\w+)=([^\n\0]*)", text))
+        self._values = values_in(text)
         ranges = b"".join(dict(_entries(tags, layout)).get(_RANGES, []))
         self._ranges = list(struct.iter_unpack(layout.order + "dd", ranges[: len(ranges) // 16 * 16]))
 

@@ -64,6 +64,10 @@ def _library() -> ctypes.CDLL | None:
     return library
 
 
+def is_in_reach() -> bool:
+    return _library() is not None
+
+
 def decode(file: bytes, sizes: list[int], is_tiled: bool, ycbcr_as_rgb: bool, *, must: bool) -> list[Array] | None:
     """The bytes of the file's segments, which have those sizes, in native order and without a predictor.
 

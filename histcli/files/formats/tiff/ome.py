@@ -5,6 +5,7 @@ The text is edited where it stands, so that all else stays as it was written.
 
 import os
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from histcli.errors import HistError
@@ -43,6 +44,16 @@ class _File(NamedTuple):
 
 def is_description(text: bytes) -> bool:
     return b"OME" in text and text.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and bool(_ROOT.search(text))
+
+
+def in_full(text: bytes, path: str | None) -> bytes:
+    """If the description of the file at `path` only points to another, then that one, as if this file held it."""
+    if path and (binary_only := _BINARY_ONLY.search(text)):
+        with suppress(HistError):
+            full = _description_in(_located(os.path.dirname(path), _attribute(binary_only[0], b"MetadataFile")))
+            uuid = b' UUID="%b">' % escaped(_root_uuid(text))
+            return _ROOT.sub(lambda root: _with_attribute(root[0], b"UUID", None)[:-1] + uuid, full, count=1)
+    return text
 
 
 def rewritten(
@@ -139,7 +150,7 @@ def _renamed(text: bytes, source: str, paths: Paths, document: Document) -> byte
             return b""  # without it, the planes are in this file, whatever it comes to be called
         name = os.path.relpath(path, os.path.dirname(result)).replace(os.sep, "/")
         element = reference[1][1:].split()[0]
-        return b'<%b FileName="%b">%b</%b>' % (element, _escaped(name), new_uuid(file.uuid, path).encode(), element)
+        return b'<%b FileName="%b">%b</%b>' % (element, escaped(name), new_uuid(file.uuid, path).encode(), element)
 
     root = new_uuid(own[0].uuid if own else own_uuid, result)
     text = _ROOT.sub(lambda found: _with_attribute(found[0], b"UUID", root), text, count=1)
@@ -210,11 +221,11 @@ def _attribute(start_tag: bytes, name: bytes) -> str:
 
 def _with_attribute(start_tag: bytes, name: bytes, value: str | None) -> bytes:
     """Changed or removed, if it has one."""
-    new = b"" if value is None else b' %b="%b"' % (name, _escaped(value))
+    new = b"" if value is None else b' %b="%b"' % (name, escaped(value))
     return re.sub(_attribute_pattern(name), lambda _: new, start_tag, count=1)
 
 
-def _escaped(value: str) -> bytes:
+def escaped(value: str) -> bytes:
     """In ASCII, as a TIFF's text should be. XML cannot hold a control character or an undecodable byte at all."""
     value = re.sub("[\0-\x1f\ud800-\udfff]", "_", value)
     return re.sub(r"""[^ -~]|[&<>"']""", lambda letter: f"&#{ord(letter[0])};", value).encode()

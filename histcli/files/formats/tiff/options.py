@@ -54,6 +54,13 @@ class Options(EncoderOptions):
     cloud_optimized: bool = False
     masks_by_value: bool = False
     """Its mask was not stored, but worked out from GDAL's NODATA_VALUES."""
+    was_unlisted: bool = False
+    """Of its stack, only the first slice had a directory."""
+
+    @property
+    def is_foreign(self) -> bool:
+        """The page comes from another format."""
+        return not self.samples
 
     def for_new_samples(self, *, rescaled: bool) -> Self:
         return replace(self, premultiplied=None, rescaled=self.rescaled or rescaled)

@@ -10,7 +10,7 @@ from histcli.files import ifd, samples
 from histcli.files.content import Content
 from histcli.files.document import Document, LazyPages, Native, Page
 from histcli.files.format import Header, PixelBudget
-from histcli.files.formats.tiff import accounting, gdal, imagej, structure, vendors
+from histcli.files.formats.tiff import accounting, axes, gdal, imagej, structure, unlisted, vendors
 from histcli.files.formats.tiff import tags as t
 from histcli.files.formats.tiff.decoding import Samples
 from histcli.files.formats.tiff.options import Companion, Options, Overview
@@ -36,9 +36,12 @@ def read(content: Content, budget: PixelBudget) -> Document:
     if found.has_strays:
         document.note("a reduced image that is no plain copy of its page was dropped", loses="a reduced image")
     if found.is_signed:
-        t.note_signature(document)
-    accounting.note_unexplained(content, found.directories_lead, document)
-    stack = imagej.Stack(ifd.Reader(content).directory(found.pages[0].main, depth=0), found.layout)
+        document.note_signature()
+    accounting.note_unexplained(content, found, document)
+    first = ifd.Reader(content).directory(found.pages[0].main, depth=0)
+    stack = imagej.Stack(first, found.layout)
+    if len({(part.width, part.height, part.samples, part.bits) for part in found.pages}) == 1:
+        document.stated_stack, document.spacing_unit = axes.stated(first, found.layout, len(found.pages), content.path)
     # The pages hold the notes and not the document, which would make a cycle that keeps the file open.
     noting = Document([], notes=document.notes)
     document.pages = LazyPages(len(found.pages), lambda number: _page(content, found, number, stack, noting))
@@ -48,6 +51,8 @@ def read(content: Content, budget: PixelBudget) -> Document:
 def _page(content: Content, found: Structure, number: int, stack: imagej.Stack, document: Document) -> Page:
     reader, part = ifd.Reader(content), found.pages[number]
     layout, tags = reader.layout, reader.directory(part.main)
+    if found.slices:
+        tags = unlisted.tags_of(tags, layout, found.slices, number)
     stored = Samples(content, layout, part.main, tags)
     mask = None if part.mask is None else Samples(content, layout, part.mask, reader.directory(part.mask))
     photometric = layout.number(tags, t.PHOTOMETRIC, t.MIN_IS_BLACK)
@@ -90,6 +95,7 @@ def _page(content: Content, found: Structure, number: int, stack: imagej.Stack, 
         nests_overviews=part.nests_overviews,
         cloud_optimized=found.directories_lead and len(found.pages) == 1 and t.is_geotiff(tags, content),
         masks_by_value=gap is not None,
+        was_unlisted=found.slices is not None,
     )
     info = Info(stored.height, stored.width, len(bands), stored.dtype, bool(alphas), bool(mask) or gap is not None)
     metadata = t.read(tags, layout, document)

@@ -90,6 +90,8 @@ class Stale:
         if is_ome:
             changes = ome.Changes(self._is_remapped, self._encoding.depth if self._is_rescaled else None)
             return ome.rewritten(text, changes, self._encoding.paths, self._dropped, document)
+        if text.startswith(b"{"):  # every page of the result has a directory
+            text = text.replace(b', "truncated": true', b"")
         if not self._is_remapped:
             return text
         if imagej.is_description(text):

@@ -1,12 +1,13 @@
 """Sorts a TIFF file's directories into pages, each with its mask, overviews and companions. No pixel is read."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from histcli.errors import HistError
 from histcli.files import ifd
 from histcli.files.content import Content
 from histcli.files.formats.tiff import tags as t
+from histcli.files.formats.tiff import unlisted
 from histcli.files.ifd import Directory, Layout
 
 _COMPANION = re.compile(rb"(^|\n)(label|macro)\b", re.IGNORECASE)
@@ -38,6 +39,8 @@ class Structure:
     """C2PA's manifest has a directory of its own."""
     directories_lead: bool = True
     """They all lie before the pixels, as in a cloud-optimized GeoTIFF."""
+    slices: unlisted.Slices | None = None
+    """Where the pages lie, if only the first has a directory."""
 
 
 def is_companion(tags: Directory) -> bool:
@@ -92,7 +95,9 @@ def survey(content: Content) -> Structure:
     if first_offset and not found.pages:
         found.pages = [_part(first_offset, first, layout)]
     if len(found.pages) == 1:
-        _refuse_truncated_stack(content, first, layout)
+        found.slices = unlisted.find(first, first_offset, layout, len(content))
+    if found.slices:
+        found.pages += [replace(found.pages[0], mask=None, attached=[])] * (found.slices.length - 1)
     found.directories_lead = last_offset < first_pixels < len(content)
     return found
 
@@ -115,16 +120,3 @@ def _refuse_raw(content: Content, first: Directory, layout: Layout) -> None:
     starts_with_preview = layout.number(first, t.SUBFILE_TYPE) & t.IS_REDUCED and t.SUB_DIRECTORIES in first
     if t.DNG_VERSION in first or content[8:10] == b"CR" or starts_with_preview:
         raise HistError("camera raw files are not supported; develop it to a TIFF first")
-
-
-def _refuse_truncated_stack(content: Content, first: Directory, layout: Layout) -> None:
-    description = b"".join(ifd.descriptions(first)[-1:])
-    stack = re.match(rb"ImageJ=.*?\nimages=(\d+)", description, re.DOTALL)
-    if (
-        stack
-        and int(stack[1]) > 1 == layout.number(first, t.SAMPLES, 1)
-        and len(content) > 1.9 * sum(layout.numbers(first.get(t.STRIP_SIZES)))
-    ):
-        raise HistError("this ImageJ stack lists only its first slice; save it again as OME-TIFF")
-    if re.match(rb'\{"shape".*"truncated": true', description):
-        raise HistError("this stack lists only its first slice; save it again without truncate=True")

@@ -3,10 +3,12 @@
 import re
 from fractions import Fraction
 
+from histcli.core.validity import nodata_sample
 from histcli.errors import HistError
-from histcli.files import exif, ifd
+from histcli.files import exif, ifd, photoshop
 from histcli.files.content import Content
 from histcli.files.document import Document, Metadata, Native, Page
+from histcli.files.format import NODATA_LABEL
 from histcli.files.formats.tiff import imagej, ome
 from histcli.files.ifd import Directory, Layout, Tag
 
@@ -15,7 +17,7 @@ STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_SIZES, PLANAR, PREDICTOR = 273, 27
 COLOR_MAP, TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_SIZES, SUB_DIRECTORIES = 320, 322, 323, 324, 325, 330
 EXTRA_SAMPLES, SAMPLE_FORMAT, DEPTH, DNG_VERSION = 338, 339, 32997, 50706
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, CMYK, YCBCR, CIELAB, ICCLAB = 0, 1, 2, 3, 4, 5, 6, 8, 9
-FILL_ORDER, SUBSAMPLING, REFERENCE_LEVELS = 266, 530, 532
+FILL_ORDER, JPEG_TABLES, SUBSAMPLING, REFERENCE_LEVELS = 266, 347, 530, 532
 PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA = 1, 2
 IS_REDUCED, IS_MASK = 1, 4
 UNCOMPRESSED, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = (
@@ -30,8 +32,8 @@ UNCOMPRESSED, LZW, OLD_JPEG, JPEG, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = 
     50000,
 )
 _NOTICE = b"GDAL_STRUCTURAL_METADATA_SIZE="
-_X_RESOLUTION, _Y_RESOLUTION, _UNIT, _XMP, _ICC, NODATA = 282, 283, 296, 700, 34675, 42113
-EXTREMES, C2PA = (280, 281, 340, 341), 52545
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, _XMP, _ICC, NODATA = 282, 283, 296, 700, 34675, 42113
+EXTREMES, _PHOTOSHOP, C2PA = (280, 281, 340, 341), 34377, 52545
 SCANIMAGE_HEADER = -1
 """No tag, but it is kept, stripped and named as they are."""
 
@@ -49,7 +51,7 @@ _LABELS = {
     **dict.fromkeys((SUBFILE_TYPE, 297, *EXTREMES), None),
     COLOR_MAP: "ImageJ's look-up table",
     33723: "IPTC",
-    NODATA: "the nodata value",
+    NODATA: NODATA_LABEL,
 }
 # Their data points elsewhere in the file, or holds a second copy of the old pixels.
 _UNMOVABLE = {
@@ -97,10 +99,6 @@ def notice_extent(content: Content) -> tuple[int, int]:
     return (found.start(), len(found[0]) + int(found[1])) if found else (0, 0)
 
 
-def note_signature(document: Document) -> None:
-    document.note("its C2PA signature holds only for the original, and was dropped")
-
-
 def nodata_of(tags: Directory) -> float | None:
     try:
         return float(text_of(tags.get(NODATA)).replace(b",", b"."))
@@ -118,7 +116,10 @@ def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
             name = f"{_UNMOVABLE.get(code, f'tag {code}')} data"
             document.note(f"its {name} cannot be carried over", loses=f"its {name}")
         elif code == C2PA:
-            note_signature(document)
+            document.note_signature()
+        elif code == _PHOTOSHOP and tag.kind in (ifd.BYTE, ifd.UNDEFINED):
+            if resources := photoshop.still_true(tag.data, document):
+                native.append(Native("TIFF tags", code, Tag(tag.kind, resources)))
         elif code == DESCRIPTION and is_ome:
             native.append(Native("the OME description", code, tag))
         elif (code not in LAYOUT and code not in (_XMP, _ICC)) or (code == COLOR_MAP and has_colours):
@@ -131,9 +132,13 @@ def read(tags: Directory, layout: Layout, document: Document) -> Metadata:
     elif texts:
         text = imagej.description_without_values(texts[0], []) if imagej.is_description(texts[0]) else texts[0]
         described[DESCRIPTION] = Tag(tags[DESCRIPTION].kind, text)
-    block = exif.block_of(described, layout.order) if described.keys() - {_X_RESOLUTION, _Y_RESOLUTION, _UNIT} else None
-    resolution = [layout.numbers(tags.get(code)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
-    per_inch = {2: 1.0, 3: 2.54}.get(layout.number(tags, _UNIT, 2))
+    block = (
+        exif.block_of(described, layout.order)
+        if described.keys() - {X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT}
+        else None
+    )
+    resolution = [layout.numbers(tags.get(code)) for code in (X_RESOLUTION, Y_RESOLUTION)]
+    per_inch = {2: 1.0, 3: 2.54}.get(layout.number(tags, RESOLUTION_UNIT, 2))
     dpi = None
     if per_inch and all(len(ratio) == 2 and min(ratio) > 0 for ratio in resolution):
         dpi = resolution[0][0] / resolution[0][1] * per_inch, resolution[1][0] / resolution[1][1] * per_inch
@@ -147,8 +152,8 @@ def byte_order(page: Page, stored: str) -> str:
     return stored if page.metadata.native or not block else ">" if block[:2] == b"MM" else "<"
 
 
-def write(page: Page, layout: Layout, rescaled: bool, document: Document) -> Directory:
-    """The metadata of a page that may have been `rescaled` to another depth."""
+def write(page: Page, layout: Layout, rescaled: bool, is_foreign: bool, document: Document) -> Directory:
+    """The metadata of a page that may have been `rescaled` to another depth, or come from another format."""
     metadata = page.metadata
     tags: Directory = {item.key: item.payload for item in metadata.native}
     if not tags and metadata.exif:
@@ -159,15 +164,15 @@ def write(page: Page, layout: Layout, rescaled: bool, document: Document) -> Dir
         except (HistError, StopIteration):
             document.note("its damaged EXIF was dropped")
     if metadata.dpi and not metadata.native:
-        for code, value in zip((_X_RESOLUTION, _Y_RESOLUTION), metadata.dpi, strict=True):
+        for code, value in zip((X_RESOLUTION, Y_RESOLUTION), metadata.dpi, strict=True):
             tags[code] = layout.tag(
                 ifd.RATIONAL, Fraction(min(value, 400_000)).limit_denominator(10_000).as_integer_ratio()
             )
-        tags[_UNIT] = layout.tag(ifd.SHORT, [2])
+        tags[RESOLUTION_UNIT] = layout.tag(ifd.SHORT, [2])
     if metadata.icc:
         tags[_ICC] = Tag(ifd.UNDEFINED, metadata.icc)
     if metadata.xmp:
         tags[_XMP] = Tag(ifd.BYTE, metadata.xmp)
-    if NODATA in tags and page.nodata is not None and rescaled:
-        tags[NODATA] = Tag(ifd.ASCII, b"%d\0" % page.nodata)
+    if nodata_sample(page.nodata, page.dtype) is not None and (is_foreign or (rescaled and NODATA in tags)):
+        tags[NODATA] = Tag(ifd.ASCII, (b"%.17g\0" if page.dtype.kind == "f" else b"%d\0") % page.nodata)
     return tags

@@ -14,7 +14,7 @@ from histcli.core.raster import Block, Info
 from histcli.files import ifd, samples
 from histcli.files.document import Document, Page
 from histcli.files.format import Encoding
-from histcli.files.formats.tiff import gdal, pyramid
+from histcli.files.formats.tiff import gdal, imagej, pyramid
 from histcli.files.formats.tiff import tags as t
 from histcli.files.formats.tiff.encoding import Encoder, Store, chosen_options
 from histcli.files.formats.tiff.options import Companion, Options, Overview
@@ -25,6 +25,7 @@ from histcli.runtime.spool import Spool
 
 # Beyond this, 32-bit offsets might not reach the directories that follow.
 _CLASSIC_BYTES = (1 << 32) - (1 << 26)
+_LAYOUT_BYTES = 1 << 12
 
 
 @dataclass(slots=True)
@@ -76,6 +77,9 @@ class _Output:
         self._writer: ifd.Writer | None = None
         self._header: Tag | None = None
         self._stale = Stale(Layout(self._order), encoding, document)
+        self._is_foreign, self._is_rgb = options.is_foreign, first.is_rgb
+        self._infos: set[Info] = set()
+        self._lists_only_first = False
 
     @cached_property
     def _spool(self) -> Spool:
@@ -90,13 +94,17 @@ class _Output:
         if options.compression == t.JPEG and page.nodata is not None:
             self._document.note("JPEG is lossy, so pixels near the edge of the data may gain or lose the nodata value")
         page = _as_stored(page, options)
-        tags = t.write(page, Layout(self._order), options.rescaled, self._document)
+        tags = t.write(page, Layout(self._order), options.rescaled, options.is_foreign, self._document)
         self._stale.drop_from_page(tags, page, options)
         pinned = ifd.maker_note(tags, 1 << 20)
         if header := tags.pop(t.SCANIMAGE_HEADER, None):
             pinned, self._header, self._cloud_optimized = header, header, False
         if self._writer is None and not self._cloud_optimized:
             self._writer = ifd.Writer(self._file, Layout(self._order, True), pinned)
+            self._lists_only_first = not pinned and self._is_large_imagej_stack(page, options, tags)
+            if self._lists_only_first:
+                self._writer.add(bytes(_room_for(tags, page.info.height, Layout(self._order))))
+        self._infos.add(page.info)
         gap = _nodata_values(page, options, tags)
         store = self._writer.add if self._writer else self._to_spool
         main, base = self._image(page, page.info, options, tags, store, gap)
@@ -120,6 +128,16 @@ class _Output:
         if options.nests_overviews:
             main.nested, smaller = smaller, []
         self._images += [main, *smaller]
+
+    def _is_large_imagej_stack(self, page: Page, options: Options, tags: Directory) -> bool:
+        """ImageJ reads no BigTIFF. It takes the slices that follow the first without their directories."""
+        return (
+            options.was_unlisted
+            and options.compression == t.UNCOMPRESSED
+            and not (options.big or options.planar or options.attached or page.info.has_mask)
+            and len(self._document.pages) * page.info.nbytes > _CLASSIC_BYTES
+            and any(map(imagej.is_description, ifd.descriptions(tags)))
+        )
 
     def _image(
         self, page: Page, info: Info, options: Options, tags: Directory, store: Store, gap: Array | None
@@ -173,12 +191,25 @@ class _Output:
         if self._writer and self._header:
             self._writer.overwrite(self._header.offset, self._stale.scanimage_header(self._header.data))
         self._stale.drop_from_file([each.tags for image in self._images for each in (image, *image.nested)])
+        self._describe_axes()
+        if self._lists_only_first:
+            self._file.seek(0)
+            ifd.Writer(self._file, Layout(self._order)).finish([self._images[0].directory(Layout(self._order))])
+            return
         # All pixels lie together, ahead of the directories: ImageJ reads a stack's slices as one block.
         if self._writer is None:
             self._finish_cloud_optimized()
             return
         self._writer.layout = layout = Layout(self._order, self._big or self._writer.size > _CLASSIC_BYTES)
         self._writer.finish(list(_directories(self._images, layout)))
+
+    def _describe_axes(self) -> None:
+        stack, (info, *others) = self._document.stated_stack, self._infos
+        if self._is_foreign and stack and stack.pages == len(self._images) and not (others or self._encoding.strip):
+            from histcli.files.formats.tiff import describing
+
+            unit = self._document.spacing_unit
+            describing.add_axes(self._images[0].tags, stack, unit, info, self._is_rgb, Layout(self._order))
 
     def _finish_cloud_optimized(self) -> None:
         """The directories come first, and then the tiles from the smallest level up, each followed by its mask's."""
@@ -204,6 +235,13 @@ class _Output:
         for offset, size in spooled:
             segment = self._spool.read(offset, size)
             writer.add(size.to_bytes(4, "little") + segment + segment[-4:].rjust(4, b"\0"))
+
+
+def _room_for(tags: Directory, height: int, layout: Layout) -> int:
+    """For a directory ahead of the pixels: its metadata, its layout, and the places of up to a strip a row."""
+    writer = ifd.Writer(io.BytesIO(), layout)
+    writer.finish([tags])
+    return writer.size + _LAYOUT_BYTES + 8 * height
 
 
 def _nodata_values(page: Page, options: Options, tags: Directory) -> Array | None:
