@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import pytest
+from astropy.io import fits
 
 from tests import readers
 from tests.support import IDENTITY, SIX_METHODS
@@ -48,7 +49,8 @@ def is_lossy(path):
 def test_only_the_tones_change(cli, name):
     source = CORPUS / name
     if source.suffix == ".fits":
-        assert "FITS files are not supported" in cli(f"{IDENTITY} -o out/", source, status=1).err
+        (record,) = cli(f"{IDENTITY} -o out/ --json", source).records
+        np.testing.assert_allclose(fits.getdata(record["output"]), fits.getdata(source), rtol=1e-6)
         return
     (record,) = cli(f"{IDENTITY} -o out/ --json", source).records
     after = readers.read(record["output"])
@@ -77,7 +79,6 @@ def test_only_the_tones_change(cli, name):
 @every_file
 def test_all_six_methods_run(cli, name):
     source = CORPUS / name
-    refused = source.suffix == ".fits"
     for method in SIX_METHODS:
-        (record,) = cli(f"{method} -o out/ --force --json", source, status=int(refused)).records
-        assert os.path.exists(record["output"] or "") != refused
+        (record,) = cli(f"{method} -o out/ --force --json", source).records
+        assert os.path.exists(record["output"])

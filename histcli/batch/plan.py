@@ -155,6 +155,9 @@ def _job(source: Source, where: OutputOptions, suffix: str, into_folder: bool) -
     if where.in_place:
         if source.path == STREAM:
             raise UsageError("--in-place needs a file, not standard input")
+        own = catalog.extension_of(source.path)
+        if where.extension and where.extension != own and max(own.count("."), where.extension.count(".")) > 1:
+            raise UsageError(f"--format {where.format} does not suit the name {source.path}; write a copy with -o")
         return Job(source, source.path, where.extension)
     if where.output == STREAM or (where.output is None and source.path == STREAM):
         return Job(source, STREAM, where.extension or _extension_for_pages(source))
@@ -165,7 +168,7 @@ def _job(source: Source, where: OutputOptions, suffix: str, into_folder: bool) -
             raise UsageError(f"--format {where.format} contradicts -o {where.output}; leave one out")
         return Job(source, where.output, extension)
     name = source.path if where.output is None else os.path.join(where.output, source.name)
-    stem, extension = os.path.splitext(name)
+    stem, extension = catalog.split_extension(name)
     known = catalog.by_extension(name)
     if known is None:
         stem, known = name, _format_by_content(source)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from histcli.errors import HistError, UsageError
+from histcli.files import gzipped
 from histcli.files.content import Content
 from histcli.files.format import Format
-from histcli.files.formats import avif, bmp, dicom, gif, heic, jpeg, jpeg2000, png, pnm, tiff, webp
+from histcli.files.formats import avif, bmp, dicom, fits, gif, heic, jpeg, jpeg2000, nifti, png, pnm, tiff, webp
 from histcli.files.formats.dicom import sop_class
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ USUAL_EXTENSIONS = ("png", "jpg", "tif", "webp", "avif", "gif", "bmp", "jp2", "p
 
 # DICOM leads because its preamble may hold a TIFF signature, and AVIF precedes HEIC, whose brands it shares.
 FORMATS: tuple[Format, ...] = tuple(
-    each.FORMAT for each in (dicom, png, jpeg, tiff, webp, avif, gif, bmp, jpeg2000, pnm, heic)
+    each.FORMAT for each in (dicom, png, jpeg, tiff, webp, avif, gif, bmp, jpeg2000, pnm, heic, nifti, fits)
 )
 DEFAULT = png.FORMAT
 """For a result whose input's format cannot be written, and for our own pictures."""
@@ -30,7 +31,6 @@ DEFAULT_FOR_PAGES = tiff.FORMAT
 _ANY_NAME = {dicom.FORMAT: sop_class.holds_no_image}
 _BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
 _REFUSED = {
-    rb"SIMPLE  =": "FITS",
     rb"%!PS|\xc5\xd0\xd3\xc6": "PostScript",
     rb"%PDF": "PDF",
     rb"8BPS": "Photoshop",
@@ -48,9 +48,16 @@ def default_max_pixels(streamed_bytes: int = 0) -> int:
     return max(_MAX_PIXELS, _MAX_PIXELS_PER_BYTE * streamed_bytes)
 
 
+def split_extension(path: str) -> tuple[str, str]:
+    """As os.path.splitext, but a format's double extension, such as .nii.gz, stays whole."""
+    stem, last = os.path.splitext(path)
+    shorter, first = os.path.splitext(stem)
+    return (shorter, first + last) if (first + last).lower() in _BY_EXTENSION else (stem, last)
+
+
 def extension_of(path: str) -> str:
     """The last part of a dotted UID, such as 1.2.840.5, is none."""
-    stem, extension = os.path.splitext(path)
+    stem, extension = split_extension(path)
     is_uid = extension[1:].isdecimal() and re.search(r"\d\.\d+$", stem)
     return "" if is_uid else extension.lower()
 
@@ -85,6 +92,12 @@ def by_content(content: Content) -> Format:
     for each in FORMATS:
         if re.match(each.signature, head, re.DOTALL):
             return each
+    if gzipped.is_gzipped(content):
+        inner = gzipped.head(content, _SIGNATURE_BYTES)
+        for each in FORMATS:
+            if each.extensions[0] + gzipped.EXTENSION in each.extensions and re.match(each.signature, inner, re.DOTALL):
+                return each
+        raise HistError("it is a gzip file that holds no NIfTI or FITS image; unpack it first")
     for signature, name in _REFUSED.items():
         if re.match(signature, head, re.DOTALL):
             raise HistError(f"{name} files are not supported; convert it to TIFF or PNG first")

@@ -64,8 +64,9 @@ class Content:
             raise HistError("it was truncated while it was being read")
         return data
 
-    def pieces(self) -> Iterator[bytes]:
-        return (self[start : start + _PIECE_BYTES] for start in range(0, self._size, _PIECE_BYTES))
+    def pieces(self, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
+        end = self._size if stop is None else min(stop, self._size)
+        return (self[at : min(at + _PIECE_BYTES, end)] for at in range(start, end, _PIECE_BYTES))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (Content, (self[:],)) if self.path is None else (Content.open, (os.path.realpath(self.path),))

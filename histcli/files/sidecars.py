@@ -21,7 +21,7 @@ _KINDS: dict[str, Kind] = {
 _AFTER_STEM = {
     *_KINDS,
     *(".xmp", ".xml", ".json", ".aae", ".pp3", ".dop", ".hdr", ".tab", ".map", ".qml", ".points", ".gcp"),
-    *(".rpb", ".rpc", ".imd", ".til", "_rpc.txt", "_metadata.txt", ".companion.ome"),
+    *(".rpb", ".rpc", ".imd", ".til", "_rpc.txt", "_metadata.txt", ".companion.ome", ".bval", ".bvec"),
 }
 
 
@@ -44,7 +44,7 @@ class Sidecar(NamedTuple):
         """The name that it would have beside the result."""
         if self.follows_name:
             return result + self.ending
-        (stem, extension), ending = os.path.splitext(result), self.ending
+        (stem, extension), ending = catalog.split_extension(result), self.ending
         is_renamed = extension.lower() != catalog.extension_of(source)
         if self.kind == "world" and is_renamed and ending.lower() != _ANY_WORLD:
             ending = _world_endings(extension.lower())[0] if extension.lower() in _HAVE_OWN_WORLD else _ANY_WORLD
@@ -69,7 +69,7 @@ class Finder:
             self._folders[folder] = _by_start(folder)
         if not (index := self._folders[folder]):
             return []
-        stem, extension = os.path.splitext(name)
+        stem, extension = catalog.split_extension(name)
         worlds, found = _world_endings(extension.lower()), dict[tuple[bool, str], Sidecar]()
         for start in dict.fromkeys((stem, name, stem[:-4] if stem.lower().endswith(".ome") else stem)):
             for entry, length in index.get(start.lower(), ()):

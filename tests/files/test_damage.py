@@ -1,4 +1,6 @@
+import gzip
 import io
+import re
 import resource
 import struct
 import zlib
@@ -9,6 +11,7 @@ import numpy as np
 import pillow_heif
 import pydicom
 import pytest
+from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
@@ -19,16 +22,25 @@ from histcli.files.content import Content
 from histcli.files.format import Encoding
 from histcli.files.formats import tiff
 from tests.files.test_metadata import PROFILE, XMP, exif
+from tests.files.test_nifti import nifti
 from tests.support import SIX_METHODS, load, noise, process, save, tree
 
 KINDS = ["PNG", "JPEG", "TIFF", "WEBP", "AVIF", "GIF", "BMP", "JPEG2000", "PPM", "APNG", "HEIC", "DICOM"]
+KINDS += ["NIFTI", "NIFTI.GZ", "FITS", "FITS.GZ"]
 
 
 @cache
 def sample(kind):
     buffer = io.BytesIO()
     options = {"exif": exif(6).tobytes(), "icc_profile": PROFILE[:140], "xmp": XMP, "dpi": (72, 72)}
-    if kind == "APNG":
+    if kind.endswith(".GZ"):
+        return gzip.compress(sample(kind.removesuffix(".GZ")), mtime=0)
+    if kind == "NIFTI":
+        return nifti(noise((24, 32, 2)), extension=("comment", b"words"), scl_slope=2)
+    if kind == "FITS":
+        image = fits.PrimaryHDU(noise((2, 48, 64)).astype(np.uint16))
+        image.writeto(buffer)
+    elif kind == "APNG":
         first, *rest = (Image.fromarray(noise((4, 5, 4), seed)) for seed in range(3))
         first.save(buffer, "PNG", save_all=True, append_images=rest, blend=1)
     elif kind == "HEIC":
@@ -73,7 +85,7 @@ def test_a_truncated_file_fails_by_name(cli, kind, share):
     [
         (b"", "empty"),
         (b"some words", "not an image"),
-        (b"SIMPLE  =                    T", "FITS"),
+        (b"8BPS\0\1", "Photoshop"),
         (b"%!PS-Adobe-3.0 EPSF-3.0", "PostScript"),
         (b"P2 2 1 7 3 9", "above its maxval"),
     ],
@@ -103,7 +115,14 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(kind, edits):
 
 
 def claiming(kind, side):
+    if kind.endswith(".GZ"):
+        return gzip.compress(claiming(kind.removesuffix(".GZ"), side))
     data = bytearray(sample(kind))
+    if kind == "FITS":
+        return re.sub(rb"(NAXIS[12]  =) +\d+", rb"\1%21d" % side, data)
+    if kind == "NIFTI":
+        struct.pack_into("<hh", data, 42, side // 2, side // 2)
+        return data
     if "PNG" in kind:
         struct.pack_into(">II", data, 16, side, side)
         return with_right_checksums(data)

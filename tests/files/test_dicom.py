@@ -181,3 +181,36 @@ def test_functional_groups_give_each_frame_its_own():
 def test_empty_attributes_say_nothing():
     (page,) = pages(dicom(noise(), 8, RescaleSlope=None, WindowCenter=None, WindowWidth=0))
     assert (page.calibration, page.display_range, page.nodata, page.levels) == ((1, 0), None, None, None)
+
+
+SAGITTAL = {"ImageOrientationPatient": [0, 1, 0, 0, 0, -1], "ImagePositionPatient": [12.5, 3, 4]}
+IN_GROUPS = item(
+    PlanePositionSequence=[item(ImagePositionPatient=[1, 2, 3])],
+    PlaneOrientationSequence=[item(ImageOrientationPatient=[1, 0, 0, 0, 1, 0])],
+    PixelMeasuresSequence=[item(PixelSpacing=[1, 2], SliceThickness=3)],
+)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        (SAGITTAL | {"InstanceNumber": 7, "PixelSpacing": [0.5, 0.25], "SliceThickness": 2}, (-12.5, (2, 0.5, 0.25))),
+        (SAGITTAL | {"PixelSpacing": [1, 1], "SliceThickness": 2, "SpacingBetweenSlices": -3}, (-12.5, (3, 1, 1))),
+        ({"InstanceNumber": 0, "ImagePositionPatient": [1, 2, 3], "PixelSpacing": [1, 1]}, (0, None)),
+        ({"SharedFunctionalGroupsSequence": [IN_GROUPS]}, (3, (3, 1, 2))),
+        ({"InstanceNumber": None}, None),
+    ],
+)
+def test_a_slice_is_placed_from_its_header_alone(attributes, expected):
+    data = dicom(varied((8, 8), np.uint16), SeriesInstanceUID="1.2.4", **attributes)
+    assert reading.place(Content(data[:-100])) == (expected and ("1.2.4", *expected))
+
+
+def test_a_file_of_another_format_has_no_place():
+    assert reading.place(Content(encoded("PNG"))) is None
+
+
+def test_padding_becomes_the_nodata_value_of_a_tiff(cli):
+    data = dicom(np.array([[-2000, 0], [10, 20]], np.int16), elements=[("PixelPaddingValue", "SS", -2000)])
+    (page,) = pages(result_of(cli, data, "dcm", "stretch", "tif")[0])
+    assert page.nodata == page.block.color[0, 0, 0] == -2000

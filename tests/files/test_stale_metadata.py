@@ -8,6 +8,7 @@ import zlib
 from xml.etree import ElementTree
 
 import numpy as np
+import pillow_heif
 import png
 import pytest
 from PIL import Image
@@ -242,3 +243,14 @@ def test_jpeg_2000_loses_gdals_statistics(cli):
     result, notes = result_of(cli, encoded("JPEG2000") + box(b"xml ", xml), "jp2")
     kept = ElementTree.fromstring(result[result.index(b"<GDAL") :][: len(xml)])
     assert "".join(kept.itertext()).strip() == "A" and "statistics" in notes
+
+
+@pytest.mark.parametrize("orientation", [1, 6])
+def test_a_turned_heic_loses_its_subject_area(cli, orientation):
+    tags = Image.Exif()
+    tags[274], tags.get_ifd(0x8769)[37396] = orientation, (10, 20)
+    pillow_heif.from_pillow(Image.fromarray(noise((64, 96, 3)))).save("in.heic", exif=tags.tobytes())
+    cli("stretch in.heic -o out.png")
+    with Image.open("out.png") as result:
+        assert (result.size, result.getexif()[274]) == ((96, 64) if orientation == 1 else (64, 96), 1)
+        assert (37396 in result.getexif().get_ifd(0x8769)) == (orientation == 1)

@@ -10,6 +10,7 @@ from PIL import Image
 
 import histcli
 from histcli.files.formats.tiff import libtiff
+from tests.files.builders import encoded, is_refused_as_damaged
 from tests.files.test_pyramids import GEO_KEYS, _lead_directories
 from tests.support import IDENTITY, load, noise, patched, process, save, tree, varied
 
@@ -155,3 +156,12 @@ def test_a_whole_strip_reads_as_pillow_reads_it(cli, monkeypatch, compression, h
     coded("in.tif", compression)
     cli(f"{IDENTITY} in.tif -o out.png")
     np.testing.assert_array_equal(load("out.png"), load("in.tif"))
+
+
+def test_a_jpeg_strip_that_ends_early_is_damaged_even_if_libtiff_is_hidden(cli, monkeypatch):
+    monkeypatch.setattr(libtiff, "_library", lambda: None)
+    data = bytearray(encoded("TIFF", compression="jpeg"))
+    with tifffile.TiffFile(io.BytesIO(data)) as file:
+        (start,), (size,) = file.pages[0].dataoffsets, file.pages[0].databytecounts
+    data[start + size // 2 : start + size] = b"\xff\xd9".ljust(size - size // 2, b"\0")
+    assert is_refused_as_damaged(cli, bytes(data), "in.tif")

@@ -158,6 +158,7 @@ def test_a_c2pa_signature_is_dropped(cli, own_directory):
         Path("in.tif").write_bytes(data + struct.pack("<HHHIII", 1, 52545, 7, 20, len(data) + 18, 0) + manifest)
     assert "C2PA" in cli("stretch in.tif -o out.tif -q").err
     assert manifest not in Path("out.tif").read_bytes()
+    assert "C2PA" in cli("stretch in.tif --in-place", status=1).err
 
 
 def test_nodata_values_are_left_out_and_no_other_pixel_takes_them(run):  # noqa: F811
@@ -185,3 +186,12 @@ def test_a_mask_replaces_nodata_values_that_no_longer_fit(cli, option):
     cli(f"stretch in.tif -o out.tif {option}")
     assert 42112 not in tags_of("out.tif")
     np.testing.assert_array_equal(tifffile.imread("out.tif", key=1), image[..., 0] != 255)
+
+
+def test_photoshop_resources_lose_only_their_thumbnail(cli):
+    resources = (1028, b"IPTC"), (1036, b"JFIF")
+    caption, thumbnail = (b"8BIM" + code.to_bytes(2) + b"\0\0\0\0\0\4" + text for code, text in resources)
+    tifffile.imwrite("in.tif", DEEP, extratags=[(34377, 1, 32, thumbnail + caption, True)])
+    assert "Photoshop thumbnail" in cli("stretch in.tif --in-place").err
+    with tifffile.TiffFile("in.tif") as file:
+        assert file.pages[0].tags[34377].value == caption
