@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from histcli.color import cie, hsi, hsv, ycbcr
+from histcli.color import cie, hsi, hsv, lightness, luma, ycbcr
 from histcli.kernels.arrays import Array
 
 Conversion = Callable[[Array], Array]
@@ -13,6 +13,13 @@ _CONVERSIONS: dict[str, tuple[Conversion, Conversion]] = {
     "luv": (cie.split_luv, cie.merge_luv),
     "ycbcr": (ycbcr.split, ycbcr.merge),
 }
+
+BYTE_TONES: dict[str, tuple[Conversion, Callable[[Array, Array], Array]]] = {
+    "lab": (lightness.split, lightness.merge_lab),
+    "luv": (lightness.split, lightness.merge_luv),
+    "ycbcr": (luma.split, luma.merge),
+}
+"""The spaces whose brightness has a faster split and merge for planes of 8-bit levels."""
 
 
 def read(rgb: Array, space: str, component: int) -> Array:

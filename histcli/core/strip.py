@@ -118,16 +118,23 @@ class ComponentStrip(Strip):
         self._component = list(COMPONENTS[self._space]).index(channel)
         self._offset = hsi.NATURAL_OFFSET if options.saturation == "natural" else 0.0
         self._is_whole_intensity = is_whole_intensity(options, scale)
+        is_byte_tone = channel == TONE_CHANNEL[self._space] and scale.levels == 256 and not scale.continuous
+        self._byte_tone = spaces.BYTE_TONES.get(self._space) if is_byte_tone else None
         if channel == "h":  # gray has no hue to count
             coloured = (source != source[..., :1]).any(axis=2)
             valid = coloured if valid is None else valid & coloured
         super().__init__(rows, source, valid, scale)
-        if not self._is_whole_intensity:  # a conversion holds many temporaries of three doubles a pixel
+        if self._byte_tone:
+            self._part_pixels //= 4
+        elif not self._is_whole_intensity:  # a conversion holds many temporaries of three doubles a pixel
             self._part_pixels //= 8
 
     def _rgb(self, rows: slice) -> Array:
         limits = self.scale.limits if self.scale.continuous else (0, self.scale.levels - 1)
         return to_unit(np.moveaxis(self._samples(rows), 2, 0), limits)
+
+    def _planes(self, rows: slice) -> Array:
+        return np.stack(np.unstack(self._samples(rows), axis=2))  # three times as fast as copying a transposed view
 
     def _from_unit(self, unit: Array, limits: Range) -> Array:
         unit = np.clip(unit, 0, 1)
@@ -139,6 +146,8 @@ class ComponentStrip(Strip):
     def _read(self, rows: slice) -> Array:
         if self._is_whole_intensity:
             return intensity.split(self._samples(rows))
+        if self._byte_tone:
+            return self._byte_tone[0](self._planes(rows))
         component = self._from_unit(spaces.read(self._rgb(rows), self._space, self._component), self.scale.limits)
         return component if self.scale.continuous else self._zero_invalid(component, rows)
 
@@ -149,6 +158,14 @@ class ComponentStrip(Strip):
             intensity.merge(self._samples(rows), old, new, levels, self._offset * levels, merged)
             if merged is not out:
                 self._store(merged, out)
+            return
+        if self._byte_tone:
+            planes = self._planes(rows)
+            merged = self._byte_tone[1](planes, new)
+            if limits == self.scale.limits:
+                merged += (planes - merged) * (new == old).view(np.uint8)  # a masked copy takes many times as long
+            for channel, plane in enumerate(merged):
+                self._store(plane, out[..., channel])
             return
         unit = to_unit(new, limits if self.scale.continuous else (0, levels - 1))
         rgb = spaces.write(self._rgb(rows), self._space, self._component, unit, self._offset * levels / (levels - 1))

@@ -4,6 +4,7 @@ from skimage import color
 
 import histcli
 from histcli.color import cie, hsi, hsv, intensity, spaces, ycbcr
+from histcli.kernels.arrays import round_half_up
 from tests.support import varied
 
 RGB = np.random.default_rng(0).random((3, 40, 40))
@@ -105,3 +106,50 @@ def test_the_integer_path_equals_the_general_one(dtype, offset):
 def test_a_pixel_whose_level_stays_is_unchanged(space, dtype):
     image = varied((30, 30, 3), dtype)
     np.testing.assert_array_equal(histcli.curve(image, gamma=1, space=space), image)
+
+
+def general_levels(unit):
+    return round_half_up(255 * unit.clip(0, 1))
+
+
+@pytest.mark.parametrize("space", ["lab", "ycbcr"])
+def test_every_8_bit_colour_has_the_brightness_of_the_general_path(space):
+    planes = np.indices((1, 256, 256), np.uint8)[:, 0]
+    light = cie.to_light(np.arange(256) / 255)
+    for red in range(256):
+        planes[0] = red
+        if space == "lab":  # only Y is converted, which takes a tenth of the time
+            expected = 1.16 * cie.compress(np.tensordot(cie.XYZ_D65[1] / cie.WHITE[1], light[planes], 1)) - 0.16
+        else:
+            expected = ycbcr.luma(planes / 255)
+        assert np.array_equal(spaces.BYTE_TONES[space][0](planes), general_levels(expected))
+
+
+@pytest.mark.parametrize(("space", "bound"), [("lab", 1), ("luv", 1), ("ycbcr", 0)])
+@pytest.mark.parametrize("samples", [range(256), range(12), [0, 1, 2, 10, 11, 128, 253, 254, 255]], ids=str)
+def test_the_8_bit_merge_is_within_its_bound_of_the_general_one(space, bound, samples):
+    planes = np.random.default_rng(2).choice(np.uint8(samples), (3, 1000, 256))
+    new = np.tile(np.arange(256, dtype=np.uint8), (1000, 1))
+    split, merge = spaces.BYTE_TONES[space]
+    np.testing.assert_array_equal(split(planes), general_levels(spaces.read(planes / 255, space, 0)))
+    errors = np.abs(merge(planes, new) - general_levels(spaces.write(planes / 255, space, 0, new / 255, 0)))
+    assert errors.max() <= bound
+    assert errors.mean() < 0.01
+
+
+@pytest.mark.parametrize("space", spaces.BYTE_TONES)
+def test_an_8_bit_colour_is_merged_alike_wherever_it_lies_in_a_strip(space):
+    planes, new = varied((3, 40, 67)), varied((40, 67), seed=1)
+    merge = spaces.BYTE_TONES[space][1]
+    by_column = [merge(planes[..., [x]], new[:, [x]]) for x in range(67)]
+    np.testing.assert_array_equal(merge(planes, new), np.concatenate(by_column, axis=2))
+
+
+@pytest.mark.parametrize(("space", "bound"), [("lab", 1), ("luv", 1), ("ycbcr", 0)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8])
+def test_a_masked_8_bit_image_is_within_the_bound_of_the_general_path(monkeypatch, space, bound, dtype):
+    image, valid = varied((90, 70, 3)).view(dtype), varied((90, 70), seed=1) > 50
+    fast = histcli.clahe(image, space=space, mask=valid)
+    monkeypatch.delitem(spaces.BYTE_TONES, space)
+    assert np.abs(fast.astype(int) - histcli.clahe(image, space=space, mask=valid)).max() <= bound
+    np.testing.assert_array_equal(fast[~valid], image[~valid])
