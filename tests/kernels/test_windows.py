@@ -182,6 +182,19 @@ def test_sliding_clahe_is_exact_across_job_borders_and_in_large_windows(shape, s
         assert result[y, x] == twins.window_level(image, 256, valid, y, x, (side, side), clip_limit=clip_limit)
 
 
+@pytest.mark.parametrize("window", [(63, 65), (65, 65)], ids=str)
+@pytest.mark.parametrize("clip_limit", [0.01, 3, 255.99, 256])
+@pytest.mark.parametrize("present", [2, 15, 16, 30, 150])
+def test_sliding_clahe_is_exact_where_its_packed_counts_are_fullest(window, clip_limit, present):
+    """4,095 pixels are the most that fit 16 bits. The flat half fills one bin, and the other has every bin cut."""
+    rng = np.random.default_rng(3)
+    image, valid = rng.integers(100, 100 + present, (70, 160), np.uint8), np.ones((70, 160), bool)
+    image[:, :80] = 100
+    result = histcli.local(image, window=window, clip_limit=clip_limit)
+    for y, x in zip(rng.integers(0, 70, 20), range(0, 160, 8), strict=True):
+        assert result[y, x] == twins.window_level(image, 256, valid, y, x, window, clip_limit=clip_limit)
+
+
 @pytest.mark.parametrize("bins", [2, 3, 7, 37, 100])
 def test_sliding_clahe_takes_any_number_of_bins(bins):
     image = np.random.default_rng(4).integers(0, bins, (12, 13), np.uint8)

@@ -69,6 +69,11 @@ class Region:
         tops, lefts = y_axis.pixel_starts(rows), x_axis.pixel_starts(columns)
         return cls(int(tops[0]), int(lefts[0]), tops - tops[0], lefts - lefts[0], y_axis.length, x_axis.length)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the larger rectangle."""
+        return int(self.tops[-1]) + self.height, int(self.lefts[-1]) + self.width
+
     def pixels(self, plane: Grid) -> Array:
-        bottom, right = (self.top + int(self.tops[-1]) + self.height, self.left + int(self.lefts[-1]) + self.width)
-        return mirrored(plane, self.top, bottom, self.left, right)
+        rows, columns = self.shape
+        return mirrored(plane, self.top, self.top + rows, self.left, self.left + columns)
