@@ -17,7 +17,8 @@ def _thousandths(planes: Array) -> Array:
 
 def split(planes: Array) -> Array:
     """Y, rounded to a level."""
-    return (_thousandths(planes) + 500) // 1000
+    levels: Array = (_thousandths(planes) + 500) // 1000
+    return levels
 
 
 def merge(planes: Array, new: Array) -> Array:
