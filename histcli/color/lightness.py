@@ -17,6 +17,8 @@ from histcli.kernels.arrays import Array
 _CELLS = 4096
 # A step of light is at most a twentieth of a level of sRGB.
 _LIGHT_STEPS = 65535
+# The cube root is steep near black, so its table goes by steps of the square root.
+_ROOT_STEPS = 65536
 
 _TO_RATIOS = (cie.XYZ_D65 / cie.WHITE[:, None]).astype(np.float32)
 _FROM_RATIOS = (np.linalg.inv(cie.XYZ_D65) * cie.WHITE).astype(np.float32)
@@ -38,6 +40,8 @@ class _Tables(NamedTuple):
     """For each cell, where the level after that begins."""
     sample: Array
     """For each step of light."""
+    root: Array
+    """For each step of a ratio's square root, the compressed ratio at its middle."""
 
 
 @cache
@@ -48,7 +52,8 @@ def _tables() -> _Tables:
     first_steps = np.ceil(_LIGHT_STEPS * cie.to_light((np.arange(255) + 0.5) / 255)).astype(np.intp)
     sample = np.arange(256, dtype=np.uint8).repeat(np.diff(first_steps, prepend=0, append=_LIGHT_STEPS + 1))
     cells = _CELLS * cie.XYZ_D65[1, :, None] * light
-    return _Tables(light.astype(np.float32), cells, level.astype(np.uint8), edges[level], sample)
+    root = cie.compress(((np.arange(_ROOT_STEPS + 1) + 0.5) / _ROOT_STEPS) ** 2).astype(np.float32)
+    return _Tables(light.astype(np.float32), cells, level.astype(np.uint8), edges[level], sample, root)
 
 
 def split(planes: Array) -> Array:
@@ -112,16 +117,14 @@ def _root_of(levels: Array) -> Array:
 
 
 def _compress(ratios: Array) -> Array:
-    """`cie.compress` without np.where, which is slower than all of this. It overwrites `ratios`."""
-    above_knee = _at_least(ratios, cie.KNEE**3)
-    ratios -= above_knee
-    ratios *= 1 / (3 * cie.KNEE**2)
-    ratios += _cube_root(above_knee)
-    return ratios
+    """`cie.compress` to 1e-5, in a tenth of np.cbrt's time. It overwrites `ratios`."""
+    np.sqrt(ratios, out=ratios)
+    ratios *= _ROOT_STEPS
+    return _look_up(_tables().root, ratios.astype(np.int32))
 
 
 def _expand(roots: Array) -> Array:
-    """`cie.expand`, likewise."""
+    """`cie.expand` without np.where, which is slower than all of this. It overwrites `roots`."""
     above_knee = _at_least(roots, cie.KNEE)
     roots -= above_knee
     roots *= 3 * cie.KNEE**2
@@ -129,25 +132,6 @@ def _expand(roots: Array) -> Array:
     cubes *= above_knee
     roots += cubes
     return roots
-
-
-def _cube_root(values: Array) -> Array:
-    """A guess from square roots and one step of Halley's method: good to 1e-6 from the knee to 1, and several
-    times as fast as np.cbrt."""
-    root: Array = np.sqrt(values)
-    cube = np.sqrt(root)
-    root *= 0.324
-    cube *= 0.727
-    root += cube
-    root -= 0.048
-    np.multiply(root, root, out=cube)
-    cube *= root
-    both = cube + values
-    cube += both
-    both += values
-    both /= cube
-    root *= both
-    return root
 
 
 def _to_samples(light: Array, gray: Array) -> Array:
