@@ -38,15 +38,15 @@ class Source:
 
 @frozen
 class InputOptions(Options):
-    recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Which")
+    recursive: bool = options.flag("Go into subfolders", flags="-r --recursive", section="Files")
     files_from: tuple[str, ...] = options.path(
-        "FILE|-", "More inputs, one a line or NUL-separated", section="Which", repeated=True
+        "FILE|-", "More inputs, one a line or NUL-separated", section="Files", repeated=True
     )
     exclude: tuple[str, ...] = options.text(
-        "GLOB", "Leave out the files and folders that match; repeat it", (), section="Which", repeated=True
+        "GLOB", "Leave out matching files and folders; repeat it", (), section="Files", repeated=True
     )
-    allow_empty: bool = options.flag("Finding no image is not an error", section="Which")
-    root: str | None = options.path("DIR", "Under -o, keep the inputs' paths below this folder", section="Where")
+    allow_empty: bool = options.flag("Finding no image is not an error", section="Files")
+    root: str | None = options.path("DIR", "Under -o, keep the inputs' paths below this folder", section="Files")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files_from", self.files_from or ())

@@ -20,22 +20,22 @@ EXISTS, UP_TO_DATE, ENHANCED_OTHERWISE = "exists", "up to date", "enhanced befor
 
 
 def force_option() -> Any:
-    return options.flag("Replace existing outputs", flags="-f --force", section="Where")
+    return options.flag("Replace existing outputs", flags="-f --force", section="Files")
 
 
 def dry_run_option() -> Any:
-    return options.flag("Check the plan and the files, and write nothing", flags="-n --dry-run", section="Where")
+    return options.flag("Check the plan and the files, and write nothing", flags="-n --dry-run", section="Files")
 
 
 @frozen
 class OutputOptions(Options):
     output: str | None = options.path(
-        "PATH", "File, folder or - (default NAME_COMMAND.EXT)", flags="-o --output", section="Where"
+        "PATH", "File, folder or - (default NAME_COMMAND.EXT)", flags="-o --output", section="Files"
     )
-    in_place: bool = options.flag("Replace the inputs", section="Where")
+    in_place: bool = options.flag("Replace the inputs", section="Files")
     force: bool = force_option()
-    skip_existing: bool = options.flag("Leave inputs whose output exists", section="Where")
-    update: bool = options.flag("Redo only what has changed since the last --update", section="Where")
+    skip_existing: bool = options.flag("Leave inputs whose output exists", section="Files")
+    update: bool = options.flag("Redo only what has changed since the last --update", section="Files")
     dry_run: bool = dry_run_option()
     format: str | None = options.text(
         "EXT", "png, jpg, tif, webp... (default: as the input)", choices=catalog.USUAL_EXTENSIONS, section="Encoding"

@@ -29,11 +29,9 @@ class ShowOptions(Options):
 class LutOptions(Options):
     explain: bool = options.flag("Print the working as in a textbook", section="Table")
     table: str | None = options.choice(
-        None, ("csv", "markdown", "latex"), "Print only the working's table", "FORM", section="Table"
+        None, ("csv", "markdown", "latex"), "Print its table alone", "FORM", section="Table"
     )
-    counts: str | None = options.path(
-        "FILE|LIST", "Work on these counts, such as 8,3,5, not on an image", section="Table"
-    )
+    counts: str | None = options.path("FILE|LIST", "Use counts such as 8,3,5 in place of an image", section="Table")
     save_map: str | None = options.path("FILE", "Write the table: .json for `apply`, or a .cube", section="Table")
     shared: bool = options.flag("One table for all inputs and pages", section="Table")
 
@@ -181,7 +179,7 @@ class CompareOptions(Options):
     )
     preview: bool = options.flag("Show the pictures in the terminal", section="Show")
     output: str | None = options.path(
-        "SHEET", "The image to write, or - (default NAME_compare.png)", flags="-o --output", section="Where"
+        "SHEET", "The image to write, or - (default NAME_compare.png)", flags="-o --output", section="Files"
     )
     force: bool = force_option()
     dry_run: bool = dry_run_option()
@@ -190,7 +188,7 @@ class CompareOptions(Options):
 @frozen
 class SplitOptions(Options):
     output: str = options.path(
-        "DIR", "The folder for NAME_h.png and the others", flags="-o --output", required=True, section="Where"
+        "DIR", "The folder for NAME_h.png and the others", flags="-o --output", required=True, section="Files"
     )
     force: bool = force_option()
 

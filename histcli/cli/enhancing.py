@@ -19,7 +19,6 @@ from histcli.display import streams
 from histcli.display.report import Report
 from histcli.errors import UsageError
 from histcli.files import catalog
-from histcli.files.format import Format
 
 if TYPE_CHECKING:
     from histcli.batch.update import Update
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 
 def enhance(asked: Enhancing) -> int:
     output, steps = asked.output, tuple(map(loading.step, asked.chain))
-    found = inputs.gather(asked.inputs, asked.finding, output.output, lambda own: _may_stream(own, steps, asked))
+    found = inputs.gather(asked.inputs, asked.finding, output.output, _streaming(steps, asked))
     check_extras(asked, steps[0].method, len(found.sources))
     if not found.sources:
         return Report(found, replace(asked.style, stdout_is_taken=asked.style.json)).finish()
@@ -67,14 +66,14 @@ def _uses_neighbours(step: Step) -> bool:
     return step.method.looks_ahead or bool(step.smooth)
 
 
-def _may_stream(own: Format, steps: Sequence[Step], asked: Enhancing) -> bool:
-    """Whether frames can be written as they arrive, and then be forgotten."""
+def _streaming(steps: Sequence[Step], asked: Enhancing) -> inputs.Streams | None:
+    """Tells for a format whether its frames can be written as they arrive, and then be forgotten."""
     output = asked.output
     reads_twice = asked.lut.shared or asked.is_sequence or any(step.method.looks_ahead for step in steps)
-    if reads_twice or asked.parallelism.cluster or output.dry_run or output.format or output.in_place:
-        return False
+    if reads_twice or asked.parallelism.cluster or output.dry_run or output.format or output.in_place or output.update:
+        return None
     to_stream = output.output == STREAM or (output.output is None and asked.inputs == (STREAM,))
-    return to_stream or (own.holds().video and catalog.by_extension(output.output or "") in (own, None))
+    return lambda own: to_stream or (own.holds().video and catalog.by_extension(output.output or "") in (own, None))
 
 
 def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:

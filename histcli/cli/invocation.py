@@ -15,7 +15,6 @@ from histcli.core.method import Method, Targeted
 from histcli.core.options import Options
 from histcli.core.stack import parse_axes
 from histcli.errors import UsageError
-from histcli.files import catalog
 from histcli.methods import METHODS
 from histcli.runtime.frozen import frozen
 
@@ -34,12 +33,12 @@ class ReadOptions(Options):
     max_pixels: int | None = options.whole(
         None,
         "N",
-        f"Refuse larger files (default {catalog.default_max_pixels()}; more if streamed)",
+        "Refuse larger images (default: a billion or more)",
         1,
         section="Pixels",
     )
     axes: str | None = options.text(
-        "LETTERS", "The file's axes, from ntzcyx: zyx, or tc2yx with a length", check=_axes, section="Stacks and video"
+        "LETTERS", "The file's axes, from ntzcyx, as in zyx or tc2yx", check=_axes, section="Stacks and video"
     )
 
 
@@ -49,7 +48,7 @@ class ChainOptions(Options):
     smooth: int | None = options.whole(
         None,
         "FRAMES",
-        "Average the tables over so many frames (default: 15 for Y4M, else 0)",
+        "Stop flicker over so many frames (Y4M: 15, else 0)",
         0,
         100_000,
         section="Stacks and video",

@@ -102,15 +102,12 @@ class Targeted(Method):
 
     BY_RANK: ClassVar = True
 
-    reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram", section="Target")
-    histogram: Weights | None = options.path(
-        "FILE|LIST", "Aim at these weights: 1,4,2, or a CSV or JSON file", section="Target"
-    )
+    reference: Reference | None = options.path("IMAGE", "Aim at this image's histogram")
+    histogram: Weights | None = options.path("FILE|LIST", "Aim at these weights: 1,4,2, or a CSV or JSON file")
     shape: Shape | None = options.text(
         "SHAPE",
         "uniform, gaussian[:MEAN,SD], rayleigh[:SCALE] or exponential[:RATE], in fractions of the range",
         choices=("uniform", "gaussian", "rayleigh", "exponential"),
-        section="Target",
     )
 
     def __post_init__(self) -> None:

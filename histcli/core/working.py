@@ -9,6 +9,8 @@ from histcli.core.transforms import Lut
 from histcli.kernels import lut
 from histcli.kernels.arrays import Array, round_half_up
 
+RESULT = "result"
+
 
 class Column(NamedTuple):
     heading: str
@@ -66,7 +68,7 @@ class Working(NamedTuple):
         level, count, probability, _ = input_columns(result)
         columns = [level._replace(symbol="s"), count, probability]
         caption = "The resulting histogram" + f", after --strength {strength:g}" * (strength != 1) + ":"
-        tables = self.tables if self.is_partial else [*self.tables, Table(caption, columns, result.counts, "result")]
+        tables = self.tables if self.is_partial else [*self.tables, Table(caption, columns, result.counts, RESULT)]
         return [
             table._replace(columns=[each for each in table.columns if self.has_counts or each.heading != "count"])
             for table in tables

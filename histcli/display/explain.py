@@ -3,7 +3,9 @@
 import numpy as np
 from rich.text import Text
 
-from histcli.core.working import Table, Working
+from histcli.core.working import RESULT, Table, Working
+from histcli.display import charts
+from histcli.display.bars import View
 from histcli.display.screen import Screen
 from histcli.display.tables import cell
 from histcli.kernels import lut
@@ -21,7 +23,11 @@ def lines(screen: Screen, method_name: str, working: Working, strength: float) -
         return found + screen.paragraph(f"There is no working: {working.unchanged}.")
     tables, blend = working.all_tables(strength), f"--strength then gives r + {strength:g} × (new level - r)."
     for number, table in enumerate(tables, 1):
-        found += _table(screen, table)
+        if table.subject == RESULT and np.count_nonzero(table.weights) > _MOST_ROWS:  # a few rows would not show it
+            chart = charts.chart(screen, "after", working.result(strength), View(), min(screen.width, 71), 4, True)
+            found += [Text(), *screen.paragraph(table.caption), *chart[1:]]
+        else:
+            found += _table(screen, table)
         if number == len(working.tables) and strength != 1:
             found += screen.paragraph(blend)
     partial = "The result is more than this curve: no table shows the other steps."

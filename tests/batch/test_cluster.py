@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
-from histcli.batch.tasks import Survey
 
 from histcli.batch.cluster import Cluster
+from histcli.batch.counting import Survey
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
+from histcli.batch.task import Opening
 from histcli.core.channel_options import ChannelOptions
 from histcli.errors import HistError
 from tests.support import COMMAND, noise, process, save, tree, wait_for
@@ -109,7 +110,7 @@ def test_an_unfit_worker_is_named_before_any_work_and_lives_on(scheduler, stand_
 def test_an_unfit_worker_that_joins_later_stops_the_run_and_lives_on(scheduler):
     address, _, start_worker = scheduler
     start_worker("1")
-    running = Cluster(Survey(ChannelOptions(), None, None), address)
+    running = Cluster(Survey(Opening(), ChannelOptions()), address)
     with closing(running), Client(address, set_as_default=False) as client:
         start_worker("8", stand_in=MISSING)
         client.wait_for_workers(2, timeout=60)

@@ -111,7 +111,7 @@ def test_a_file_that_kills_every_worker_fails_alone(start, finished, tmp_path_fa
 import os
 from histcli.files import reading
 read = reading.read
-reading.read = lambda content, limit: os.kill(os.getpid(), 9) if "05" in content.path else read(content, limit)"""
+reading.read = lambda content, *how: os.kill(os.getpid(), 9) if "05" in content.path else read(content, *how)"""
     prefix = patched_everywhere(deadly, tmp_path_factory.mktemp("script"))
     error = process(f"{SLOW} in -o out -j 2", status=1, prefix=prefix).stderr
     assert error.startswith(b"error: in/05.png: its worker process died twice")

@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from histcli.batch.tasks import Enhance, Survey
 from PIL import Image
 
 import histcli
 from histcli.batch import memory, pool
+from histcli.batch.counting import Survey
+from histcli.batch.enhance import Enhance
 from histcli.batch.inputs import Source
 from histcli.batch.plan import Job
+from histcli.batch.task import Opening
 from histcli.core.channel_options import ChannelOptions
+from histcli.core.steps import Step
 from histcli.files.format import Encoding
 from histcli.methods.equalize import Equalize
 from tests.support import COMMAND, Printed, load, noise, patched, process, save, tree
@@ -116,7 +119,7 @@ def test_a_reference_is_read_once(folder):
 def test_fewer_workers_start_when_memory_is_short(here, monkeypatch, images_that_fit, started):
     path = save("in.png")
     monkeypatch.setattr(memory, "budget", lambda: int(images_that_fit * memory.needed(Job(Source(path, path)))))
-    workers = pool.Pool(Survey(ChannelOptions(), None, 10**6), 4, 4, watch_memory=True)
+    workers = pool.Pool(Survey(Opening(10**6), ChannelOptions()), 4, 4, watch_memory=True)
     try:
         assert sum(workers.offer(ticket, Job(Source(path, path)), None) for ticket in range(4)) == started
     finally:
@@ -133,7 +136,9 @@ def test_the_memory_estimate_covers_what_a_job_takes(here, options, output):
     path = save("in.jpg", np.tile(np.arange(250, dtype=np.uint8), (2000, 12)))
     command = [*COMMAND, "equalize", path, "-o", output, *options.split()]
     peak = 1024 * int(subprocess.check_output([sys.executable, "-c", PEAK_OF_CHILD, *command]))
-    task = Enhance(ChannelOptions(), None, None, Equalize(method="exact" if options else "textbook"), Encoding())
+    task = Enhance(
+        Opening(), (Step(Equalize(method="exact" if options else "textbook"), ChannelOptions()),), Encoding()
+    )
     assert os.path.exists(output)
     assert peak <= memory.needed(Job(Source(path, path), output), task) <= 2.5 * peak
 

@@ -9,7 +9,18 @@ from tests.support import SAMPLES, load, noise, save, tree
 
 def test_hist_json_counts_five_channels_of_a_colour_image(cli):
     (record,) = cli("hist --json", save("in.png", np.uint8([[[255, 0, 0], [30, 60, 90]]]))).records
-    assert list(record) == ["input", "width", "height", "levels", "kind", "channels", "faults", "advice"]
+    assert list(record) == [
+        "input",
+        "width",
+        "height",
+        "levels",
+        "kind",
+        "channels",
+        "faults",
+        "advice",
+        "figures",
+        "matches",
+    ]
     assert (record["width"], record["height"], record["levels"]) == (2, 1, 256)
     assert list(record["channels"]["red"]) == ["counts", "min", "max", "mean", "std", "entropy"]
     present = {name: np.flatnonzero(channel["counts"]).tolist() for name, channel in record["channels"].items()}
@@ -83,7 +94,9 @@ def test_the_hidden_objects_need_a_local_method():
 def test_a_long_working_stays_short(cli, command, dtype):
     image = (np.random.default_rng(0).random((99, 99)) * (255 if dtype == np.uint8 else 60000)).astype(dtype)
     lines = cli(f"{command} --explain --no-chart", save("in.tif", image)).out.splitlines()
-    assert 15 < len(lines) < (110 if "match" in command else 40)
+    result = lines.index("The resulting histogram:")
+    assert 15 < result < (110 if "match" in command else 40)
+    assert 5 < len(lines) - result < (40 if "match" in command else 12)
     assert max(map(len, lines)) <= 100
 
 

@@ -1,5 +1,6 @@
 """Each byte of a TIFF is kept, harmless or named, and a strip that ends early is damage."""
 
+import io
 import struct
 from pathlib import Path
 
