@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -126,4 +127,32 @@ def clahe(image, levels, valid, tile_size, clip_limit, weights=None):
                     total += weight * mapped(counts, int(image[y, x]))
                     weight_sum += weight
         result[y, x] = total / weight_sum
+    return result
+
+
+def clahe_3d(volume, levels, valid, tile_size, clip_limit):
+    """Unrounded, as `clahe` with a third axis. `tile_size` is (width, height, depth)."""
+    sides, bins = tile_size[::-1], min(levels, 256)
+    per_bin, grid = levels // bins, [-(-size // side) for size, side in zip(volume.shape, sides, strict=True)]
+    padding = [(0, count * side - size) for count, side, size in zip(grid, sides, volume.shape, strict=True)]
+    padded, padded_valid = np.pad(volume, padding, mode="reflect"), np.pad(valid, padding, mode="reflect")
+    histograms = {}
+    for place in np.ndindex(*grid):
+        tile = tuple(slice(at * side, (at + 1) * side) for at, side in zip(place, sides, strict=True))
+        counts = np.bincount(padded[tile][padded_valid[tile]].astype(int) // per_bin, minlength=bins).tolist()
+        histograms[place] = clip_once(counts, clip_limit) if clip_limit else counts
+
+    result = volume.astype(float)
+    for voxel in zip(*np.nonzero(valid), strict=True):
+        position = [at / side - 0.5 for at, side in zip(voxel, sides, strict=True)]
+        own_bin, place = divmod(int(volume[voxel]), per_bin)
+        total = weight_sum = 0
+        for corner in product(*((math.floor(each), math.floor(each) + 1) for each in position)):
+            counts = histograms[tuple(min(max(at, 0), count - 1) for at, count in zip(corner, grid, strict=True))]
+            weight = math.prod(1 - abs(each - at) for each, at in zip(position, corner, strict=True))
+            if weight := weight * min(1, 4 * sum(counts) / math.prod(sides)):
+                value = (levels - 1) * (sum(counts[:own_bin]) + counts[own_bin] * (place + 1) / per_bin) / sum(counts)
+                total += weight * (value if per_bin > 1 else round(value))
+                weight_sum += weight
+        result[voxel] = total / weight_sum
     return result
