@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
 COMMAND = [sys.executable, "-m", "histcli"]
 SIX_METHODS = ["stretch", "equalize", "match --shape gaussian", "local", "ahe", "clahe"]
+METHOD_FUNCTIONS = ["ahe", "auto", "clahe", "curve", "equalize", "local", "match", "stretch"]
 IDENTITY = "curve --gamma 1"
 
 

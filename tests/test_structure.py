@@ -36,7 +36,7 @@ def upward_imports(sources):
     for name, imported in imports(sources).items():
         part = [*name.split("."), ""][1]
         if part in PARTS:
-            forbidden = [f"histcli.{later}" for later in [*PARTS[PARTS.index(part) + 1 :], "_api"]]
+            forbidden = [f"histcli.{later}" for later in [*PARTS[PARTS.index(part) + 1 :], "_api", "_arrays"]]
             forbidden += [library for library, home in (("rich", "display"), ("click", "cli")) if home != part]
             found += [(name, each) for each in imported if f"{each}.".startswith(tuple(f"{x}." for x in forbidden))]
     return found

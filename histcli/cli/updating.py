@@ -18,16 +18,17 @@ def begin(steps: Sequence[Step], asked: Enhancing) -> Update:
     if output.in_place and (asked.lut.shared or asked.is_sequence):
         flag = "--shared" if asked.lut.shared else "--sequence"
         raise UsageError(f"{flag} needs every original, so with --in-place it cannot --update; write copies with -o")
-    run = __version__, asked.encoding, output.extension, asked.reading.axes, asked.lut.shared, asked.is_sequence
+    run = __version__, vars(asked.encoding), output.extension, asked.reading.axes, asked.lut.shared, asked.is_sequence
     settings = [*run, *(part for pair in zip(asked.chain, steps, strict=True) for part in _settings(*pair))]
     return Update(digest_of_all(map(repr, settings)), output.in_place, output.force)
 
 
 def _settings(given: Invocation, step: Step) -> Iterator[object]:
     """With defaults filled in, and files by their content."""
-    yield from (step.method.NAME, step.options, step.smooth, _content(given.reading.mask))
+    yield from (step.method.NAME, vars(step.options), step.smooth, _content(given.reading.mask))
     for name, option in options.declared(given.kind).items():
-        yield name, _content(given.method_values[name]) if option.kind == "path" else getattr(step.method, name)
+        value = _content(given.method_values[name]) if option.kind == "path" else getattr(step.method, name)
+        yield name, getattr(value, "__dict__", value)
 
 
 def _content(path: str | None) -> str | None:

@@ -37,6 +37,8 @@ class Stack(NamedTuple):
     is_volume: bool = False
     """The slices along z are one image, and not each an image of its own."""
     is_video: bool = False
+    shape: tuple[int, ...] = ()
+    """The lengths of its axes, where a file gives them without their meaning."""
 
     @property
     def pages(self) -> int:
@@ -77,6 +79,7 @@ class Stack(NamedTuple):
             raise UsageError(f"--axes {axes}: this file is a series of pages, so its axes must end in yx")
         leading = {letter: given[letter] for letter in letters.partition("y")[0]}
         stated = [length for length in self.axes.values() if length > 1 or len(self.axes) == len(leading)]
+        stated = list(self.shape) or stated
         if not any(leading.values()) and len(stated) == len(leading):
             leading = dict(zip(leading, stated, strict=True))
         unknown, known = list(leading.values()).count(0), prod(filter(None, leading.values()))
@@ -89,7 +92,7 @@ class Stack(NamedTuple):
         if pages % known or (not unknown and pages != known):
             raise UsageError(f"--axes {axes} does not fit its {pages} page{'s' * (pages > 1)}")
         lengths = {letter: length or pages // known for letter, length in leading.items()}
-        return self._replace(axes=lengths or {PAGES: 1})
+        return self._replace(axes=lengths or {PAGES: 1}, shape=())
 
 
 def parse_axes(text: object) -> dict[str, int]:

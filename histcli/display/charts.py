@@ -71,7 +71,7 @@ def chart(
     if summary.kind is None:
         return [*lines, Text("no pixel counts", "dim")]
     remarks = [Text.assemble((f"{name} ", "dim"), value) for name, value in bars.figures(summary).items()]
-    if is_brief and width < _GOOD_WIDTH:
+    if is_brief and width < _GOOD_WIDTH and title in ("before", "after"):
         remarks = remarks[:3]
     remarks += [Text(f"{cut} cut: {tower}", "dim") for tower in bars.towers]
     if bars.last - bars.first + 1 < histogram.scale.levels:

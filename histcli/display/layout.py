@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from histcli.display.sheets import Panel
 
 _WIDEST, _TALLEST, _SHORTEST = 96, 24, 4
+_TWO_COLUMNS = 64
 # The command that was typed, and the next prompt.
 _SHELL_ROWS = 2
 
@@ -34,7 +35,7 @@ def before_and_after(screen: Screen, outcome: Outcome, with_charts: bool, taken:
     """`taken` is the number of rows that other text needs."""
     width, free = min(_WIDEST, (screen.width - GAP) // 2), _free_rows(screen, taken)
     below = [[Text("Before", "bold")], [Text("After", "bold")]]
-    if with_charts and outcome.before and outcome.after:
+    if with_charts and outcome.before and outcome.after and screen.width >= _TWO_COLUMNS:
         height, pairs = max(2, min(7, free // 7)), (("before", outcome.before), ("after", outcome.after))
         below = [charts.chart(screen, title, each, View(), width, height, is_brief=True) for title, each in pairs]
     rows = _picture_rows(free - max(map(len, below)))
@@ -46,7 +47,7 @@ def with_histograms(screen: Screen, outcome: Outcome, view: View, with_charts: b
     """The picture above all its charts if there is room, or else beside the main one."""
     channels, picture, free = outcome.channels, outcome.previews[0], _free_rows(screen, taken)
     every = charts.charts(screen, channels, view, 9 if len(channels) == 1 else 5) if with_charts else []
-    if not every or free - len(every) > _TALLEST // 2:
+    if not every or free - len(every) > _TALLEST // 2 or screen.width < _TWO_COLUMNS:
         rows = _picture_rows(free - len(every) - 1)
         return [Text(), *preview.lines(screen, picture, min(screen.width, _WIDEST), rows), *every]
     shown = preview.lines(screen, picture, min(_WIDEST, (screen.width - GAP) // 2), _picture_rows(free))

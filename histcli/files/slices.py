@@ -9,6 +9,7 @@ import numpy as np
 
 from histcli.core import raster
 from histcli.core.raster import Block, Info, Streamed
+from histcli.core.stack import PAGES
 from histcli.errors import HistError
 from histcli.files import gzipped, samples
 from histcli.files.content import Content
@@ -79,7 +80,8 @@ def storable(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def arranged(document: Document, channels: int, order: str) -> tuple[dict[str, int], Array]:
     """For pages from another format: the axes in that `order`, and for each page the slices of its channels."""
     count, stack = len(document.pages), document.stack
-    axes = dict(stack.axes) if stack.pages == count and stack.axes.keys() - {"n"} else {"z": count}
+    axes = dict(stack.axes) if stack.pages == count and stack.axes.keys() - {"n", PAGES} else {"z": count}
+    axes = {"n" if name == PAGES else name: length for name, length in axes.items()}
     names = [*axes, "c"]
     moves = sorted(range(len(names)), key=lambda at: order.index(names[at]))
     lengths = [*axes.values(), channels]

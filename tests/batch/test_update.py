@@ -33,7 +33,7 @@ def test_only_what_changed_is_redone(cli, folder):
     assert redone(cli) == "bc"
 
 
-@pytest.mark.parametrize("more", ["--clip-limit 3", "--strength 0.5", "--then stretch", "--strip", "--depth 16"])
+@pytest.mark.parametrize("more", ["--clip-limit 3", "--strength 0.5", "--then stretch", "--strip", "--shape gaussian"])
 def test_other_options_redo_everything(cli, folder, more):
     assert (redone(cli), redone(cli, f"clahe {more}"), redone(cli, f"clahe {more}")) == ("abc", "abc", "")
 

@@ -59,7 +59,9 @@ def flicker(frames):
     return np.abs(np.diff(np.array(frames, float)[20:, 26:, 32:], axis=0)).mean()
 
 
-@pytest.mark.parametrize("command", ["equalize", "stretch", "clahe --tiles 2", "match --shape gaussian", "auto"])
+@pytest.mark.parametrize(
+    "command", ["equalize", "stretch", "clahe --tiles 2x1 --clip-limit 20", "match --shape gaussian", "auto"]
+)
 def test_smoothing_leaves_a_third_of_the_flicker_at_most(here, command):
     raw, smooth = (luma_of(process(f"{command} - {more}", input=y4m(blinking())).stdout) for more in ("--smooth 0", ""))
     assert flicker(raw) > 0.2

@@ -196,7 +196,7 @@ def test_every_header_is_read_without_the_pixels(kind, monkeypatch):
     monkeypatch.setattr(raster.Block, "__init__", None)
     header = reading.read_header(content)
     assert (header.pages, header.axes["y"], header.axes["x"]) == (len(pages), *pages[0].info[:2])
-    assert list(header.axes) == list("tyxc" if len(pages) > 1 else "yxc")
+    assert "".join(header.axes) in (("tyxc", "nyxc") if len(pages) > 1 else ("yxc",))
 
 
 def test_the_pixel_limit_of_a_streamed_file_follows_its_size(here):

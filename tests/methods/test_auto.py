@@ -10,6 +10,7 @@ import tifffile
 from PIL import Image
 
 import histcli
+from histcli.display.canvas import Canvas
 from tests.files.test_streaming import both_ways
 from tests.support import SAMPLES, load, on_terminal, process, save, tree
 from tests.test_exposure import FAULTS, quantise, scene, spoiled
@@ -164,7 +165,7 @@ def test_the_default_sheet_shows_auto_and_no_result_twice(cli, monkeypatch):
     labels = []
     monkeypatch.setattr(
         "histcli.display.sheets.comparison",
-        lambda panels: labels.append([each.label for each in panels]) or Image.new("L", (9, 9)),
+        lambda panels, is_crop: labels.append([each.label for each in panels]) or Canvas(9, 9),
     )
     shutil.copy(SAMPLES / "rocks.jpg", "dark.jpg")
     cli("compare dark.jpg -o dark.png")

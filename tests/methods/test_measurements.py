@@ -11,7 +11,7 @@ import tifffile
 import histcli
 from histcli.kernels.clahe import tiles
 from tests.files.test_streaming import both_ways
-from tests.support import load, noise, save
+from tests.support import METHOD_FUNCTIONS, load, noise, save
 
 SHAPE = (120, 130)
 RANDOM = np.random.default_rng
@@ -153,7 +153,7 @@ def test_stretching_paper_into_noise_gets_a_note(cli):
     assert "noise" not in cli("stretch page.png -f").err
 
 
-@pytest.mark.parametrize("name", histcli.__all__)
+@pytest.mark.parametrize("name", METHOD_FUNCTIONS)
 @pytest.mark.parametrize("shape", [(64, 64), (64, 64, 3)])
 def test_a_masked_array_is_honoured_and_comes_back(name, shape):
     method = partial(getattr(histcli, name), **{"match": {"shape": "gaussian"}, "curve": {"gamma": 2}}.get(name, {}))

@@ -11,7 +11,7 @@ import histcli
 from histcli.cli import commands
 from histcli.core.channel_options import COMPONENTS
 from histcli.runtime import parallel
-from tests.support import noise, varied
+from tests.support import METHOD_FUNCTIONS, noise, varied
 
 METHODS = {
     "stretch": histcli.stretch,
@@ -164,10 +164,10 @@ def test_bad_arguments_are_named(call, message):
         call()
 
 
-@pytest.mark.parametrize("name", histcli.__all__)
+@pytest.mark.parametrize("name", METHOD_FUNCTIONS)
 def test_each_function_takes_its_commands_options_by_keyword(name):
     _, *keywords = inspect.signature(getattr(histcli, name)).parameters.values()
-    sections = ("Method", "Target", "Pixels")
+    sections = ("Method", "Pixels")
     flags = {each.name for each in commands.histcli.commands[name].params if getattr(each, "section", "") in sections}
-    assert {keyword.name for keyword in keywords} == flags - {"max_pixels", "file_window"}
+    assert {keyword.name for keyword in keywords} == flags - {"max_pixels", "file_window", "then"} | {"axes", "jobs"}
     assert {keyword.kind for keyword in keywords} == {inspect.Parameter.KEYWORD_ONLY}

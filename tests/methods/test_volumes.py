@@ -20,7 +20,10 @@ def test_3d_clahe_is_its_slow_twin(shape, tile, levels, clip_limit, share):
     volume.flat[:2], valid.flat[:2] = (0, levels - 1), True
     options = {"tile_size": tile, "clip_limit": clip_limit, "levels": levels, "range": "full"}
     found = histcli.clahe(volume, axes="zyx", mask=valid, **options)
-    assert np.abs(found - twins.clahe_3d(volume, levels, valid, tile, clip_limit)).max() <= 0.52
+    difference = np.abs(found - twins.clahe_3d(volume, levels, valid, tile, clip_limit))
+    # As in 2-D, an 8-bit table is rounded from float32, and the twin's from exact values.
+    assert difference.max() <= (0.6 if levels > 256 else 1.5)
+    assert difference.mean() < 0.5
 
 
 def test_equal_slices_give_the_2d_result():

@@ -19,7 +19,8 @@ def saved_table():
 
 
 def rows_of(printed):
-    return [line.split() for line in printed.out.splitlines() if re.fullmatch(r"( +[\d.]+)+", line)]
+    working = printed.out.partition("The resulting histogram")[0]
+    return [line.split() for line in working.splitlines() if re.fullmatch(r"( +[\d.]+)+", line)]
 
 
 def test_histogram(cli):

@@ -10,7 +10,7 @@ from histcli.core.validity import nodata_sample
 from histcli.files import slices
 from histcli.files.document import Document, Page
 from histcli.files.format import Encoding
-from histcli.files.formats.fits import FORMAT, cards, checksum, header, tiles, units
+from histcli.files.formats.fits import cards, checksum, header, tiles, units
 from histcli.files.formats.fits.cards import Cards
 from histcli.files.formats.fits.units import Options, Unit
 
@@ -18,8 +18,8 @@ _VALUE_CARDS, _BLANKS = ("BSCALE", "BZERO", "BLANK"), ("BLANK", "ZBLANK")
 
 
 def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
-    pages = slices.Uniform(document, FORMAT.name)
-    extension = encoding.extension if encoding.extension in FORMAT.extensions else ""
+    pages = slices.Uniform(document, "FITS")
+    extension = encoding.extension if encoding.extension.startswith((".fit", ".fts")) else ""
     output = _Output(pages, document, encoding, extension)
     slices.write_as_named(file, output.write, extension, pages.first.options(Options).gzipped, document.is_in_memory)
 

@@ -8,7 +8,7 @@ import numpy as np
 from histcli.files import lengths, slices
 from histcli.files.document import Document, Page
 from histcli.files.format import Encoding
-from histcli.files.formats.nifti import FORMAT, header, stale
+from histcli.files.formats.nifti import header, stale
 from histcli.files.formats.nifti.header import Fields, Options
 from histcli.kernels.arrays import Array
 
@@ -18,8 +18,8 @@ _CODES = {np.dtype(name): code for code, name in header.TYPES.items()}
 
 
 def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
-    pages = slices.Uniform(document, FORMAT.name)
-    extension = encoding.extension if encoding.extension in FORMAT.extensions else ""
+    pages = slices.Uniform(document, "NIfTI")
+    extension = encoding.extension if encoding.extension in (".nii", ".nii.gz") else ""
     plain = partial(_write_plain, pages, document, encoding.strip)
     slices.write_as_named(file, plain, extension, pages.first.options(Options).gzipped, document.is_in_memory)
 

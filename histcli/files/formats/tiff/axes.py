@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import prod
 from typing import Any
 
-from histcli.core.stack import Stack
+from histcli.core.stack import PAGES, Stack
 from histcli.files import ifd, lengths
 from histcli.files.formats.tiff import imagej, ome
 from histcli.files.formats.tiff import tags as t
@@ -75,13 +75,16 @@ def _pixel_side(first: Directory, layout: Layout, code: int) -> float:
 def _by_shape(values: dict[str, Any], pages: int) -> Stack | None:
     letters, shape = values.get("axes"), values["shape"]
     if not isinstance(letters, str) or len(letters) != len(shape):
-        return None
+        letters = "?" * len(shape)
     leading: list[tuple[str, int]] = []
     for letter, length in zip(letters.lower(), shape, strict=True):
         if letter in "yx" or prod(each for _, each in leading) >= pages:
             break
         if length > 1:
             leading.append((letter if letter in "tzc" else "n", length))
+    if all(name == "n" for name, _ in leading):
+        sides = tuple(each for _, each in leading)
+        return Stack({PAGES: prod(sides)}, shape=sides) if len(sides) > 1 else None
     return _joined(leading)
 
 

@@ -4,7 +4,7 @@ import json
 from fractions import Fraction
 
 from histcli.core.raster import Info
-from histcli.core.stack import Stack
+from histcli.core.stack import PAGES, Stack
 from histcli.files import ifd
 from histcli.files.formats.tiff import imagej, ome
 from histcli.files.formats.tiff import tags as t
@@ -22,7 +22,7 @@ _NO_UNIT = 1
 
 def add_axes(tags: Directory, stack: Stack, unit: str, info: Info, is_rgb: bool, layout: Layout) -> None:
     """To the first directory. `unit` is that of the stack's spacing."""
-    axes = {name: length for name, length in stack.axes.items() if length > 1}
+    axes = {"n" if name == PAGES else name: length for name, length in stack.axes.items() if length > 1}
     if not axes.keys() - {"n"}:
         return
     stack, samples = stack._replace(axes=axes), info.channels + info.has_alpha
