@@ -32,7 +32,7 @@ def work(asked: Enhancing) -> int:
     outcome = Outcome(dtype="uint8" if levels <= 256 else "uint16")
     values = Distribution(
         Channel(TONE, levels, outcome.dtype, False, step.options),
-        Histogram("the counts", counts, Scale(levels, (0, top), (0, top), declared=True)),
+        Histogram("gray", counts, Scale(levels, (0, top), (0, top), declared=True)),
     )
     working = pipeline.working(step.method, values, outcome.notes)._replace(has_counts=are_whole)
     outcome.workings, outcome.before = {TONE: working}, working.histogram

@@ -90,7 +90,7 @@ class Canvas:
         width, height = self._size
         head = (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-            f'viewBox="0 0 {width} {height}" font-family="Helvetica, Arial, sans-serif">'
+            f'viewBox="0 0 {width} {height}" stroke="none" font-family="Helvetica, Arial, sans-serif">'
         )
         paper = f'<rect width="{width}" height="{height}" fill="{PAPER}"/>'
         return "\n".join([head, paper, *map(_element, self._shapes), "</svg>", ""]).encode()

@@ -54,7 +54,7 @@ def chart(
         heading.append(Text(summary.kind))
     is_named = title == histogram.label or title.startswith("channel")
     heading.append(Text(view.unit if is_named else screen.plain(f"{histogram.label}, {view.unit}"), "dim"))
-    lines = screen.wrap(heading, width)[: 1 if is_brief and view == View() else None]
+    lines = screen.wrap(heading, width)[: 1 if is_brief and view.unit == View().unit else None]
     for row in reversed(range(height)):
         label = short(bars.top) if row == height - 1 else short(bars.middle) if 2 * row == height - 1 else ""
         line = Text.assemble((f"{label:>{_LABELS}}{mark if label else wall}", "dim"))

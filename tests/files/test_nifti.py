@@ -201,7 +201,7 @@ def test_without_nibabel_the_extra_is_named(cli, monkeypatch):
 
 def test_a_large_volume_is_never_in_memory(cli, monkeypatch):
     monkeypatch.setattr(raster, "WHOLE_BYTES", 1 << 20)
-    values = varied((256, 256, 200), np.uint8)
+    values = varied((256, 256, 400), np.uint8)
     Path("in.nii").write_bytes(nifti(values))
     cli(f"{IDENTITY} -o first.nii", save("first.png"))  # so that no import is counted
     tracemalloc.start()
