@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, box_mean, closing, erode
+from histcli.exposure.filters import Floats, box_mean, closing, erode, median, percentiles
 from histcli.exposure.survey import Survey
 from histcli.exposure.tone import Colour, Tone
 
@@ -67,19 +67,19 @@ def gather(surveys: Sequence[Survey], tone: Tone) -> Evidence:
     intensity, chroma, dark_channel, depth, region, detail = features[:-3]
     colours = features[-3:]
     strongest = colours.max(axis=0)
-    darkest, darks, brightest = np.percentile(intensity, [c.TAIL, 10, 100 - c.TAIL]).tolist()
-    highlights, lights = np.percentile(strongest, [100 - c.TAIL, 100 - c.LIGHTS_TAIL]).tolist()
-    shadow_limit, bright = np.percentile(region, [c.SHADOW_PERCENT, 100 - c.BRIGHT_PERCENT]).tolist()
+    darkest, darks, brightest = percentiles(intensity, c.TAIL, 10, 100 - c.TAIL)
+    blacks, highlights, lights = percentiles(strongest, c.TAIL, 100 - c.TAIL, 100 - c.LIGHTS_TAIL)
+    shadow_limit, bright = percentiles(region, c.SHADOW_PERCENT, 100 - c.BRIGHT_PERCENT)
     in_shadow = region <= shadow_limit
     shadows = float(intensity[in_shadow].mean())
     return Evidence(
         mean=float(intensity.mean()),
         subject=float(np.average(intensity, weights=detail.clip(c.DETAIL_WEIGHT[0], c.DETAIL_WEIGHT[1]))),
-        floor=tuple(np.percentile(colours, c.TAIL, axis=1).tolist()),
+        floor=tuple(percentiles(plane, c.TAIL)[0] for plane in colours),
         colour=tuple(colours.mean(axis=1).tolist()),
-        lowest=float(np.percentile(colours.min(axis=0), c.LOWEST_TAIL)),
+        lowest=percentiles(colours.min(axis=0), c.LOWEST_TAIL)[0],
         darkest=darkest,
-        tint=float(np.ptp(colours[:, strongest <= np.percentile(strongest, c.TAIL)].mean(axis=1))),
+        tint=float(np.ptp(colours[:, strongest <= blacks].mean(axis=1))),
         darks=darks,
         brightest=brightest,
         highlights=highlights,
@@ -87,11 +87,11 @@ def gather(surveys: Sequence[Survey], tone: Tone) -> Evidence:
         peak=float(strongest.max()),
         clipped=float(np.mean(strongest > c.CLIPPED)),
         chroma=float(chroma.mean()),
-        dark_channel=float(np.median(dark_channel)),
-        contrast=float(np.percentile(depth, 99)),
+        dark_channel=median(dark_channel),
+        contrast=percentiles(depth, 99)[0],
         shadow_limit=shadow_limit,
         shadows=shadows,
-        deep=float(np.median(intensity[in_shadow])),
-        texture=float(np.median(detail[in_shadow])) / max(shadows, c.BLANK_SPAN),
+        deep=median(intensity[in_shadow]),
+        texture=median(detail[in_shadow]) / max(shadows, c.BLANK_SPAN),
         bright=bright,
     )

@@ -1,5 +1,7 @@
 """Neighbourhood filters on thumbnail-sized planes, and the upsampling of their results."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,22 +18,45 @@ def intensity_of(planes: Floats) -> Floats:
     return total
 
 
+def percentiles(values: NDArray[np.floating], *percents: float) -> list[float]:
+    """Of all the values, as `np.percentile` gives them. One sort is quicker than its selection and its imports."""
+    ordered = np.sort(values, axis=None)
+    places = [divmod(percent / 100 * (len(ordered) - 1), 1) for percent in percents]
+    pairs = [(ordered[int(index) : int(index) + 2].tolist(), part) for index, part in places]
+    return [pair[0] + part * (pair[-1] - pair[0]) for pair, part in pairs]
+
+
+def median(values: NDArray[np.floating]) -> float:
+    return percentiles(values, 50)[0]
+
+
 def box_mean(plane: Floats, valid: Mask, radius: int) -> Floats:
     """The mean of the valid pixels in each square window, or 0 where it has none. All arrays are (rows, columns)."""
-    sums = np.stack([plane * valid, valid]).astype(np.float64)
-    for _ in range(2):
-        running = np.pad(sums, ((0, 0), (0, 0), (radius + 1, radius))).cumsum(axis=2)
-        sums = (running[..., 2 * radius + 1 :] - running[..., : -2 * radius - 1]).transpose(0, 2, 1)
-    mean: Floats = (sums[0] / np.maximum(sums[1], 1)).astype(np.float32)
+    if valid.all():
+        counts = np.multiply.outer(*(_window_sums(np.ones((1, side)), radius)[0] for side in valid.shape))
+    else:
+        plane, counts = plane * valid, np.maximum(_window_sums(_window_sums(valid.T, radius).T, radius), 1)
+    mean: Floats = (_window_sums(_window_sums(plane.T, radius).T, radius) / counts).astype(np.float32)
     return mean
+
+
+def _window_sums(plane: NDArray[Any], radius: int) -> NDArray[np.float64]:
+    """Along each row."""
+    running = np.zeros((len(plane), plane.shape[1] + 2 * radius + 1))
+    running[:, radius + 1 : radius + 1 + plane.shape[1]] = plane
+    running.cumsum(axis=1, out=running)
+    return running[:, 2 * radius + 1 :] - running[:, : -2 * radius - 1]
 
 
 def erode(plane: Floats, valid: Mask, radius: int) -> Floats:
     """The least valid pixel in each square window, or 1 where it has none. The plane holds nothing above 1."""
     least = np.where(valid, plane, np.float32(1))
     for _ in range(2):
-        padded = np.pad(least, ((radius, radius), (0, 0)), mode="edge")
-        least = np.minimum.reduce([padded[shift : shift + len(least)] for shift in range(2 * radius + 1)]).T
+        margin = np.ones((radius, least.shape[1]), np.float32)
+        least, covered = np.concatenate([margin, least, margin]), 1
+        while step := min(covered, 2 * radius + 1 - covered):  # each pass doubles the window
+            least, covered = np.minimum(least[:-step], least[step:]), covered + step
+        least = np.ascontiguousarray(least.T)
     return least
 
 

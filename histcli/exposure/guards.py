@@ -3,7 +3,7 @@
 import numpy as np
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, closing
+from histcli.exposure.filters import Floats, closing, median, percentiles
 from histcli.exposure.survey import Survey
 
 
@@ -17,7 +17,7 @@ def _is_graphic(survey: Survey) -> bool:
 def _is_page(intensity: Floats, survey: Survey) -> bool:
     """Paper with nothing on it but thin marks: all over the picture and perhaps unevenly lit, or lying on a desk."""
     paper = closing(intensity, survey.valid, c.DETAIL_RADIUS)[survey.valid]
-    ink, level = paper - survey.darkest[survey.valid], np.median(paper)
+    ink, level = paper - survey.darkest[survey.valid], median(paper)
     rows, columns = (index / c.THUMBNAIL_SIDE for index in np.nonzero(survey.valid))
     terms = np.stack([np.ones_like(rows), rows, columns, rows * columns, rows**2, columns**2], axis=1)
     lighting = terms @ np.linalg.lstsq(terms.T @ terms, terms.T @ paper, rcond=None)[0]
@@ -40,7 +40,7 @@ def _has_backdrop(intensity: Floats, survey: Survey) -> bool:
     """An even, light border that is also the lightest part of the picture, as in a product shot or a margin."""
     border = survey.valid.copy()
     border[1:-1, 1:-1] = False
-    level = np.percentile(intensity[survey.valid], 90)
+    (level,) = percentiles(intensity[survey.valid], 90)
     even = np.abs(intensity[border] - level) < c.BACKDROP_TOLERANCE
     return bool(level >= c.PAPER_LEVEL and even.sum() > c.BACKDROP_SHARE * even.size)
 

@@ -8,7 +8,7 @@ import numpy as np
 from histcli.exposure import constants as c
 from histcli.exposure import signs
 from histcli.exposure.evidence import Evidence, gather
-from histcli.exposure.filters import box_mean, intensity_of
+from histcli.exposure.filters import box_mean, intensity_of, median
 from histcli.exposure.guards import not_a_scene
 from histcli.exposure.local import ShadowLifter, dehazed
 from histcli.exposure.survey import Survey
@@ -150,5 +150,5 @@ def _lift(scenes: Sequence[Survey], tone: Tone, seen: Evidence, weight: float) -
 def _noise(scenes: Sequence[Survey], gain: float, shadow_gain: float) -> float:
     """The deviation of the noise to smooth after the curve: only the part that the gains have brought up."""
     total = gain * shadow_gain
-    noise = float(np.median([scene.noise for scene in scenes])) * gain * max(0, 1 - 1 / total) ** 2
+    noise = median(np.array([scene.noise for scene in scenes])) * gain * max(0, 1 - 1 / total) ** 2
     return noise if total >= c.DENOISE_GAIN and noise * shadow_gain >= c.VISIBLE_NOISE else 0.0

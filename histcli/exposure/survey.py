@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, Mask, intensity_of
+from histcli.exposure.filters import Floats, Mask, intensity_of, percentiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def _noise(differences: Floats, blocks: NDArray[np.intp]) -> float:
     if not full.any():
         return 0.0
     means = np.bincount(blocks, differences)[full] / counts[full]
-    return float(np.percentile(means, c.QUIET_PERCENT) * np.sqrt(np.pi / 2))
+    return float(percentiles(means, c.QUIET_PERCENT)[0] * np.sqrt(np.pi / 2))
 
 
 class Surveyor:
@@ -105,7 +105,8 @@ class Surveyor:
         whole = np.all([self._probes.valid[place] for place in places], axis=0)
         if not whole.any():
             return 0.0, 0.0, 0.0, 0.0
-        probes = np.stack([self._probes.samples[place][:, whole] for place in places]) / np.float32(self._white)
+        probes = np.stack([self._probes.samples[place].reshape(-1, whole.size) for place in places])
+        probes = probes.compress(whole.ravel(), axis=2) / np.float32(self._white)
         step, intensity = np.ptp(probes, axis=0).max(axis=0), probes.mean(axis=1)
         unclipped = (intensity[4] > 0) & (intensity[4] < 1)
         counts = np.unique(intensity[4, (step == 0) & unclipped], return_counts=True)[1]
