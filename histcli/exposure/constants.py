@@ -52,31 +52,37 @@ SKY_CONTRAST = (0.35, 0.25)  # ...and either no dark details deeper than this, f
 SKY_SPREAD = (0.7, 0.55)  # ...or regions that differ by no more than this
 
 # Over-exposure
-OVER_MEAN = (0.6, 0.74)  # the mean level of an over-exposed picture...
-OVER_DARKS = (0.15, 0.3)  # ...whose darkest tenth is pale as well...
+BURNT_MEAN = (0.45, 0.51)  # a picture this light, in its detail too...
+BURNT_SHARE = (0.03, 0.06)  # ...with this share blown out...
+BURNT_DARKS = (0.12, 0.2)  # ...and a darkest tenth that can spare some light...
+BURNT_DROP = 0.1  # ...loses this much of its mean level: little enough to do no harm if it was meant to be bright
+OVER_MEAN = (0.6, 0.7)  # the mean level of a washed-out picture...
+OVER_DARKS = (0.35, 0.5)  # ...whose darkest tenth is pale as well...
 OVER_HIGHLIGHTS = (0.9, 0.97)  # ...and whose highlights reach white
 OVER_TARGET = 0.42  # the mean level to aim for
 MIN_GAIN = 0.36  # the strongest darkening
 OVER_COLOUR_GAIN = 1.2  # the most that darkening may multiply the chroma
 MIN_SATURATION = 0.8  # the least share of colour kept in holding to this limit, or to that for haze
 DARKEN_SHOULDER = 2  # the exponent of the darkening curve, which undoes a camera's soft shoulder
-WHITE_DROP = 0.1  # how far white comes down at a gain of 0, to keep the curve's top from getting too steep
+WHITE_DROP = 0.15  # how far white comes down at a gain of 0, to keep the curve's top from getting too steep
 BLOWN_SHARE = 0.1  # highlights are named as blown out from this share of the picture
 
 # Haze and fading
 HAZE_RATIO = (0.5, 0.7)  # the dark channel, over the contrast and colour that show through it
-HAZE_BLACK = (0.03, 0.08)  # haze leaves no true black
+HAZE_BLACK = (0.03, 0.07)  # haze leaves no true black
+MILKY_BLACK = (0.15, 0.22)  # a deepest black this pale needs no other evidence
 HAZE_CHROMA = 4.0  # how much colour counts against haze, beside contrast
 GRAY_CHROMA = 0.1  # the chroma credited to a gray picture, whose lack of colour proves nothing
 HAZE_MEAN = 0.42  # the mean level of a picture once its haze is off...
-DENSE_HAZE = (0.8, 1.6)  # ...if the ratio above was this high
+DENSE_HAZE = (0.8, 1.6)  # ...if the ratio above was this high, or its blacks were milky
+HAZE_BRIGHTEST = 0.78  # under thin haze a picture that peaks above this level gets darker, and one below it lighter
 HAZE_COLOUR_GAIN = 1.8  # the most that removing it may multiply the chroma
-VEIL_REMOVED = 0.6  # the share of the local veil removed after the black point
-MIN_AIRLIGHT = 0.5  # the light of the haze is taken to be the brightest intensity, and at least this
+VEIL_REMOVED = 0.75  # the share of the local veil removed
+HAZIEST_PERCENT = 25  # the regions with the thickest veil, which show its colour
 VEIL_RADIUS = 24  # the veil is smoothed over this window...
 VEIL_EDGE = 0.2  # ...but not across steps larger than this
-FADED_SPAN = (0.7, 0.56)  # the range from black to highlights, plus half the chroma, of a faded picture
-FADED_WHITE = 0.85  # where a faded picture's brightest tones should be
+FADED_SPAN = (0.69, 0.59)  # the range from black to highlights, plus the chroma, of a faded picture
+STRETCHED_WHITE = 0.95  # the highest that the brightest tones of a hazy or faded picture are taken
 FADED_BRIGHTENING = 0.08  # the most that restoring them may add to the mean level
 FADED_SATURATION = 0.25  # the share of colour added to a faded picture...
 FADED_CHROMA = (0.2, 0.12)  # ...if it has little
@@ -88,7 +94,7 @@ MAX_STRETCH = 3.0  # the most contrast that the black point and the gain may add
 
 # Low light and under-exposure
 KEY_TARGET = 0.62  # the geometric mean of mean level and highlights in a well-exposed picture
-DARK_GAIN = (1.4, 1.8)  # the gain that a picture must be short of before it gets it
+DARK_GAIN = (1.35, 1.7)  # the gain that a picture must be short of before it gets it
 MAX_GAIN = 24.0  # the strongest brightening
 HARD_SHOULDER = 4.0  # the exponent of the brightening curve: nearly straight, then rolling off into white
 SOFT_SHOULDER = 1.5  # the same in low light, where the shadows need more than the highlights
@@ -104,7 +110,7 @@ BACKLIT_BRIGHT = (0.66, 0.76)  # ...its bright part...
 BACKLIT_TEXTURE = (0.02, 0.04)  # ...and the relative detail in its shadows, which a black backdrop lacks
 BACKLIT_DEEP = (0.01, 0.02)  # shadows that are mostly crushed to black have nothing to open
 SHADOW_TARGET = 0.32  # the level to lift the shadows to...
-SHADOW_RISE = 3.0  # ...or this many times their level if that is less, but enough to end the fault
+SHADOW_RISE = 2.2  # ...or this many times their level if that is less, but enough to end the fault
 MAX_LIFT = 8.0  # the strongest lift, as the gain at black
 BASE_RADIUS = 6  # the base layer is smoothed over this window...
 BASE_EDGE = 0.07  # ...but not across steps larger than this
@@ -112,7 +118,7 @@ COLOURLESS = (0.12, 0.03)  # the colour of shadows this deep is mostly sensor er
 
 # Noise
 VISIBLE_NOISE = 0.008  # noise is smoothed once the gain brings it above this
-DENOISE_GAIN = 2.5  # and only if the gain is at least this
+DENOISE_GAIN = (2.5, 5.0)  # and only at such a gain: below it, what passes for noise is mostly fine texture
 LUMA_THRESHOLD = 3.0  # intensity detail under this many deviations of the noise is smoothed
 CHROMA_THRESHOLD = 10.0  # the same for colour, where noise is stronger and detail matters less
 LUMA_BLUR = (1, 1)  # tap spacings, in picture pixels, of the 3x3 boxes that smooth intensity
@@ -121,7 +127,7 @@ ENERGY_BLUR = (1,)  # the same for the energy of the intensity detail
 
 # The dead zone
 MIN_EVIDENCE = 0.2  # weaker evidence for a fault counts as none
-BACKLIT_EVIDENCE = 0.4  # the same for backlight, whose least remedy is already plain to see
+BACKLIT_EVIDENCE = 0.5  # the same for backlight, whose least remedy is already plain to see
 NIGHT_EVIDENCE = 0.8  # this much evidence of night stops every step
 
 # Measured data

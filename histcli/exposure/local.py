@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of
+from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of, percentiles
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import lift_gain
+from histcli.exposure.tone import cast_of, lift_gain
 
 
 class Dehazer:
@@ -17,15 +17,21 @@ class Dehazer:
     def __init__(self, thumbnail: Floats, valid: Mask, size: tuple[int, ...], share: float) -> None:
         guide, dark_channel = intensity_of(thumbnail), erode(thumbnail.min(axis=0), valid, c.REGION_RADIUS)
         self._veil = GuidedMap(guided_filter(guide, dark_channel, valid, c.VEIL_RADIUS, c.VEIL_EDGE), *size)
-        self._airlight = max(float(thumbnail.max(initial=0, where=valid)), c.MIN_AIRLIGHT)
+        # The veil comes off in its own colour. A gray one would leave that colour behind, to be amplified.
+        colour = np.ones(len(thumbnail), np.float32)
+        if valid.any():
+            (thick,) = percentiles(dark_channel[valid], 100 - c.HAZIEST_PERCENT)
+            colour = thumbnail[:, valid & (dark_channel >= thick)].mean(axis=1)
+        self._tint = cast_of(colour)[:, None, None]
         self._share = share
 
     def apply(self, planes: Floats, top: int, left: int) -> None:
         """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
-        # The haze model, picture = scene * (1 - veil / airlight) + veil, solved for the scene.
-        veil = np.minimum(self._veil.apply(intensity_of(planes), top, left), self._airlight) * self._share
-        planes -= veil
-        planes /= 1 - veil / self._airlight
+        # The haze model, picture = scene * (1 - veil) + veil * tint, solved for the scene.
+        veil = self._veil.apply(intensity_of(planes), top, left)
+        veil *= self._share
+        planes -= veil * self._tint
+        planes /= 1 - veil
         planes.clip(0, 1, out=planes)
 
 

@@ -12,7 +12,7 @@ from histcli.exposure.filters import box_mean, intensity_of, median
 from histcli.exposure.guards import not_a_scene
 from histcli.exposure.local import ShadowLifter, dehazed
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import Tone, expose, ramp, solve
+from histcli.exposure.tone import Tone, cast_of, expose, ramp, solve
 from histcli.exposure.treatment import Plan
 
 __all__ = ["Plan", "plan"]
@@ -35,9 +35,12 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
     tone, veil, low_light = Tone(), 0.0, 0.0
     over = signs.overexposure(seen)
     hazy = signs.weigh(signs.haziness(seen), 1 - over)
+    burnt = 0.0 if hazy else signs.burning(seen)
     dark = signs.weigh(ramp(c.KEY_TARGET / signs.key(seen), c.DARK_GAIN), day, float(not hazy))
-    if over:
-        tone = _darkened(scenes, seen.mean + over * (c.OVER_TARGET - seen.mean))
+    if over or burnt:
+        mild = seen.mean - burnt * c.BURNT_DROP
+        tone = _darkened(scenes, mild + over * (c.OVER_TARGET - mild))
+        over = max(over, burnt)
     if dark:
         low_light = dark * ramp(c.KEY_TARGET / signs.key(seen), c.LOW_LIGHT)
         tone = _brightened(scenes, seen, dark, low_light)
@@ -47,16 +50,13 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
     if over or dark or veil:
         seen = gather(scenes, tone)
 
-    faded = signs.weigh(max(signs.fading(seen), signs.haziness(seen) if over else 0), day)
+    faded = signs.weigh(max(signs.fading(seen), signs.haziness(seen) if over else 0), day, 1 - dark)
     exposed = seen
     # Fading explains a narrow range only as far as no other fault does.
     aged = faded * (1 - dark) * (not (over or hazy))
     pale = aged * ramp(seen.chroma, c.FADED_CHROMA)
     if hazy or faded:
-        mean = seen.mean
-        if hazy:  # thin haze looks much like a room with white walls, which must stay light
-            dense = ramp(signs.haze_density(first), c.DENSE_HAZE) if first.mean > c.HAZE_MEAN else 1
-            mean = first.mean + hazy * dense * (c.HAZE_MEAN - first.mean)
+        mean = first.mean + hazy * (_cleared_mean(first) - first.mean) if hazy else seen.mean
         mean += c.FADED_BRIGHTENING * (aged + pale) / 2
         tone = _stretched(scenes, tone, seen, max(hazy, faded), mean, tinted=not (over or hazy or low_light))
         seen = gather(scenes, tone)
@@ -91,6 +91,13 @@ def _mean(scenes: Sequence[Survey], tone: Tone) -> float:
     return float(np.mean([tone.apply(scene.sparse).mean() for scene in scenes]))
 
 
+def _cleared_mean(seen: Evidence) -> float:
+    """The mean level of a hazy picture without its haze. Thin haze looks like a pale room, which must stay light."""
+    thin = seen.mean + (c.HAZE_BRIGHTEST - seen.brightest) / 2
+    dense = max(ramp(signs.haze_density(seen), c.DENSE_HAZE), ramp(seen.lowest, c.MILKY_BLACK))
+    return thin + dense * (c.HAZE_MEAN - thin)
+
+
 def _darkened(scenes: Sequence[Survey], mean: float) -> Tone:
     return Tone(darken=solve(lambda gain: _mean(scenes, Tone(darken=gain)), mean, c.MIN_GAIN, 1))
 
@@ -100,7 +107,7 @@ def _brightened(scenes: Sequence[Survey], seen: Evidence, weight: float, low_lig
     target = c.KEY_TARGET + low_light * (c.LOW_LIGHT_KEY - c.KEY_TARGET)
     mean = seen.mean * (target / signs.key(seen)) ** weight
     # A level or two of error in a channel becomes a strong cast at a high gain, so the mean colour is led toward gray.
-    casts = np.clip(np.array(seen.colour) / max(seen.mean, 1e-6), 1 / c.MAX_CAST, c.MAX_CAST)
+    casts = cast_of(np.array(seen.colour))
     balance = tuple((casts ** (-c.CAST_REMOVED * low_light)).tolist()) if np.ptp(casts) else Tone().balance
     tone = Tone(shoulder=shoulder, balance=balance)
     return replace(tone, brighten=solve(lambda gain: _mean(scenes, replace(tone, brighten=gain)), mean, 1, c.MAX_GAIN))
@@ -116,7 +123,7 @@ def _stretched(scenes: Sequence[Survey], tone: Tone, seen: Evidence, weight: flo
     # The evidence was taken after the gain, and the black point comes off before it.
     *black, brightest = expose(np.array([*black, seen.brightest]), 1 / tone.brighten, tone.shoulder).tolist()
     base = replace(tone, black=tuple(black))
-    top = seen.brightest + weight * max(0, c.FADED_WHITE - seen.brightest)
+    top = seen.brightest + weight * max(0, c.STRETCHED_WHITE - seen.brightest)
 
     def excess(gain: float) -> float:
         trial = replace(base, brighten=gain)
@@ -150,5 +157,10 @@ def _lift(scenes: Sequence[Survey], tone: Tone, seen: Evidence, weight: float) -
 def _noise(scenes: Sequence[Survey], gain: float, shadow_gain: float) -> float:
     """The deviation of the noise to smooth after the curve: only the part that the gains have brought up."""
     total = gain * shadow_gain
-    noise = median(np.array([scene.noise for scene in scenes])) * gain * max(0, 1 - 1 / total) ** 2
-    return noise if total >= c.DENOISE_GAIN and noise * shadow_gain >= c.VISIBLE_NOISE else 0.0
+    noise = (
+        median(np.array([scene.noise for scene in scenes]))
+        * gain
+        * max(0, 1 - 1 / total) ** 2
+        * ramp(total, c.DENOISE_GAIN)
+    )
+    return noise if noise * shadow_gain >= c.VISIBLE_NOISE else 0.0

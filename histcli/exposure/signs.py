@@ -35,19 +35,26 @@ def overexposure(seen: Evidence) -> float:
     return weigh(pale, ramp(seen.darks, c.OVER_DARKS), ramp(seen.highlights, c.OVER_HIGHLIGHTS))
 
 
+def burning(seen: Evidence) -> float:
+    """Light, and blown out in places. A good picture can be so too."""
+    light = ramp(min(seen.mean, seen.subject), c.BURNT_MEAN)
+    return weigh(light, ramp(seen.clipped, c.BURNT_SHARE), ramp(seen.darks, c.BURNT_DARKS))
+
+
 def haze_density(seen: Evidence) -> float:
     """The dark channel over the contrast and the colour that show through it. Unbounded."""
     return seen.dark_channel / max(seen.contrast + c.HAZE_CHROMA * seen.chroma, c.BLANK_SPAN)
 
 
 def haziness(seen: Evidence) -> float:
-    """A pale veil, and no true black anywhere."""
-    return ramp(haze_density(seen), c.HAZE_RATIO) * ramp(seen.lowest, c.HAZE_BLACK)
+    """A pale veil and no true black anywhere, or nothing even near black, whatever shows through."""
+    veiled = ramp(haze_density(seen), c.HAZE_RATIO) * ramp(seen.lowest, c.HAZE_BLACK)
+    return max(veiled, ramp(seen.lowest, c.MILKY_BLACK))
 
 
 def fading(seen: Evidence) -> float:
     """A narrow tonal range. Strong colour makes up for one, and tinted blacks count against it."""
-    span = seen.brightest - seen.darkest + seen.chroma / 2 - seen.tint * ramp(seen.tint, c.BLACK_TINT)
+    span = seen.brightest - seen.darkest + seen.chroma - 1.5 * seen.tint * ramp(seen.tint, c.BLACK_TINT)
     return ramp(span, c.FADED_SPAN)
 
 

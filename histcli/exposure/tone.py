@@ -33,6 +33,12 @@ def expose(levels: NDArray[Any], gain: float, shoulder: float) -> NDArray[Any]:
     return bent
 
 
+def cast_of(colour: NDArray[Any]) -> NDArray[Any]:
+    """Each channel over the mean of them all, as far as that can be a cast."""
+    cast: NDArray[Any] = np.clip(colour / max(colour.mean(), 1e-6), 1 / c.MAX_CAST, c.MAX_CAST)
+    return cast
+
+
 def restore_hue(before: Floats, after: Floats) -> Floats:
     """`after` with its middle channel put back where it lay between the other two `before`. Both are (3, ...).
 
