@@ -43,7 +43,9 @@ def _shrink(planes: list[Floats], blur: _Blur, spacings: tuple[int, ...], thresh
 
     With `pooled` the detail's energy is averaged over its neighbours, which spares faint texture and leaves no specks.
     """
-    details = [plane - blur(plane, spacings) for plane in planes]
+    details = [blur(plane, spacings) for plane in planes]
+    for plane, detail in zip(planes, details, strict=True):
+        np.subtract(plane, detail, out=detail)
     energy = np.square(details[0])
     for detail in details[1:]:
         energy += np.square(detail)
@@ -55,10 +57,10 @@ def _shrink(planes: list[Floats], blur: _Blur, spacings: tuple[int, ...], thresh
         plane -= detail
 
 
-def denoise(planes: Floats, valid: Mask | None, noise: float) -> Floats:
-    """Smooths `planes`, (channels, rows, columns), padded by HALO on all sides, and returns them without the padding.
+def denoise(planes: Floats, valid: Mask | None, noise: float, saturation: float) -> None:
+    """Smooths contiguous `planes`, (channels, rows, columns), in place. A margin of HALO is left meaningless.
 
-    `valid` is padded alike, and `noise` is the deviation of the intensity's noise. `planes` is overwritten.
+    `noise` is the deviation of the intensity's noise. Colour is scaled by `saturation` while it is split off anyway.
     """
     blur = _Blur(planes.shape[2], None if valid is None else valid.ravel().astype(np.float32))
     flat = planes.reshape(len(planes), -1)
@@ -71,8 +73,10 @@ def denoise(planes: Floats, valid: Mask | None, noise: float) -> Floats:
         blue -= intensity
         _shrink([intensity], blur, c.LUMA_BLUR, c.LUMA_THRESHOLD * noise, pooled=True)
         _shrink([red, blue], blur, c.CHROMA_BLUR, c.CHROMA_THRESHOLD * noise, pooled=False)
+        if saturation != 1:
+            red *= saturation
+            blue *= saturation
         np.subtract(intensity, red, out=green)
         green -= blue
         red += intensity
         blue += intensity
-    return flat.reshape(planes.shape)[:, HALO:-HALO, HALO:-HALO].clip(0, 1)

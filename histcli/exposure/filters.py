@@ -1,5 +1,6 @@
 """Neighbourhood filters on thumbnail-sized planes, and the upsampling of their results."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -89,17 +90,19 @@ class GuidedMap:
 
     def __init__(self, coefficients: Floats, height: int, width: int) -> None:
         left, right, weight = _taps(np.arange(width), width, coefficients.shape[2])
-        self._wide = np.ascontiguousarray(coefficients[..., left] * (1 - weight) + coefficients[..., right] * weight)
+        self._wide = coefficients.take(left, axis=2) * (1 - weight) + coefficients.take(right, axis=2) * weight
         self._height = height
 
     def apply(self, guide: Floats, top: int, left: int) -> Floats:
         """The filtered plane in 0..1, for a guide of (rows, columns) with its corner at picture `top`, `left`."""
         above, below, weight = _taps(np.arange(top, top + len(guide)), self._height, self._wide.shape[1])
         wide = self._wide[..., left : left + guide.shape[1]]
-        upper, both = wide[:, above], wide[:, below]
-        both -= upper
-        both *= weight[:, None]
-        both += upper
+        both = np.empty((2, *guide.shape), np.float32)
+        # Each run of rows lies between the same two small rows, which then need not be copied.
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(above)) + 1).tolist(), len(guide)]):
+            upper, run = wide[:, above[start], None], both[:, start:stop]
+            np.multiply(wide[:, below[start], None] - upper, weight[start:stop, None], out=run)
+            run += upper
         result: Floats = both[0] * guide
         result += both[1]
         return result.clip(0, 1, out=result)

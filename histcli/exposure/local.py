@@ -8,7 +8,7 @@ import numpy as np
 from histcli.exposure import constants as c
 from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of, percentiles
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import cast_of, lift_gain
+from histcli.exposure.tone import cast_of, lift_factor
 
 
 class Dehazer:
@@ -53,16 +53,16 @@ class ShadowLifter:
         lighting = closing(guide, valid, c.DETAIL_RADIUS)
         self._base = GuidedMap(guided_filter(guide, lighting, valid, c.BASE_RADIUS, c.BASE_EDGE), *size)
 
+    def base(self, intensity: Floats, top: int, left: int) -> Floats:
+        """The lighting of `intensity`, (rows, columns), whose corner is at `top`, `left` in the picture."""
+        return self._base.apply(intensity, top, left)
+
     def apply(self, planes: Floats, top: int, left: int, lift: float) -> None:
         """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
         intensity = intensity_of(planes)
-        base = self._base.apply(intensity, top, left)
-        gain = lift_gain(base, lift)
+        base = self.base(intensity, top, left)
         # One factor for all channels keeps the hue. The strongest channel sets its shoulder, so that none clips.
-        factor = np.square(reduce(np.maximum, planes))
-        factor *= np.square(gain) - 1
-        factor += 1
-        np.divide(gain, np.sqrt(factor, out=factor), out=factor)
+        factor = lift_factor(reduce(np.maximum, planes), base, lift)
         # In the deepest shadows the extra light is gray: their colour is mostly a cast that the gain would bring out.
         base -= c.COLOURLESS[0]
         base *= 1 / (c.COLOURLESS[1] - c.COLOURLESS[0])

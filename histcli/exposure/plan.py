@@ -12,7 +12,7 @@ from histcli.exposure.filters import box_mean, intensity_of, median
 from histcli.exposure.guards import not_a_scene
 from histcli.exposure.local import ShadowLifter, dehazed
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import Tone, cast_of, expose, ramp, solve
+from histcli.exposure.tone import Tone, cast_of, expose, lift_factor, ramp, solve
 from histcli.exposure.treatment import Plan
 
 __all__ = ["Plan", "plan"]
@@ -137,21 +137,15 @@ def _lift(scenes: Sequence[Survey], tone: Tone, seen: Evidence, weight: float) -
     # The shadows always get clear of the evidence's ramp, or a second run would lift them again.
     least = c.BACKLIT_SHADOWS[0]
     wanted = least + weight * max(0, min(c.SHADOW_TARGET, c.SHADOW_RISE * seen.shadows) - least)
-    trials = []
+    pixels = []
     for scene in scenes:
-        planes = intensity_of(tone.apply(scene.thumbnail))[None]
-        in_shadow = scene.valid & (box_mean(planes[0], scene.valid, c.REGION_RADIUS) <= seen.shadow_limit)
-        trials.append((ShadowLifter(planes, scene.valid, scene.valid.shape), planes, in_shadow))
-
-    def shadows(lift: float) -> float:
-        levels = []
-        for lifter, planes, in_shadow in trials:
-            lifted = planes.copy()
-            lifter.apply(lifted, 0, 0, lift)
-            levels.append(lifted[0, in_shadow])
-        return float(np.concatenate(levels).mean())
-
-    return solve(shadows, wanted, 1, c.MAX_LIFT), wanted / seen.shadows
+        intensity = intensity_of(tone.apply(scene.thumbnail))
+        in_shadow = scene.valid & (box_mean(intensity, scene.valid, c.REGION_RADIUS) <= seen.shadow_limit)
+        lighting = ShadowLifter(intensity[None], scene.valid, scene.valid.shape).base(intensity, 0, 0)
+        pixels.append([intensity[in_shadow], lighting[in_shadow]])
+    levels, base = np.concatenate(pixels, axis=1)
+    lift = solve(lambda lift: float(np.mean(levels * lift_factor(levels, base, lift))), wanted, 1, c.MAX_LIFT)
+    return lift, wanted / seen.shadows
 
 
 def _noise(scenes: Sequence[Survey], gain: float, shadow_gain: float) -> float:

@@ -6,14 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from histcli.exposure.denoise import HALO, denoise
-from histcli.exposure.filters import Floats, Mask, intensity_of
+from histcli.exposure.filters import Floats, Mask
 from histcli.exposure.local import Dehazer, ShadowLifter, dehazed
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import restore_hue
+from histcli.exposure.tone import restore_hue, saturate
 from histcli.exposure.treatment import Plan
 
 TILE_PIXELS = 65_000  # strips are cut into tiles this small, whose planes stay in the processor's cache
 FINE_WHITE = 65535  # dehazed levels fall between the input's, so they are looked up in a table this fine
+
+
+class _Table:
+    """A channel's curve. Looking up is the dearest step, so bytes are looked up two at a time."""
+
+    def __init__(self, levels: Floats) -> None:
+        self._levels, self._pairs = levels, None
+        if len(levels) == 256:
+            pairs = np.empty((256, 256, 2), np.float32)
+            pairs[..., 0], pairs[..., 1] = levels, levels[:, None]
+            self._pairs = pairs.view(np.uint64).ravel()
+
+    def look_up(self, plane: NDArray[Any], out: Floats) -> None:
+        """`out` is contiguous."""
+        if self._pairs is None or plane.dtype != np.uint8 or plane.size % 2:
+            self._levels.take(plane, mode="clip", out=out)
+        else:
+            self._pairs.take(plane.ravel().view("<u2"), mode="wrap", out=out.ravel().view(np.uint64))
 
 
 class Renderer:
@@ -31,7 +49,7 @@ class Renderer:
         self._one_table = np.rint(plan.curve(levels) * survey.white).astype(np.min_scalar_type(len(levels) - 1))
         if plan.veil:
             levels = np.linspace(0, 1, FINE_WHITE + 1)
-        self._tables = plan.tone.apply(np.tile(levels.astype(np.float32), (len(planes), 1)))
+        self._tables = [_Table(table) for table in plan.tone.apply(np.tile(levels.astype("f4"), (len(planes), 1)))]
 
     def render(self, samples: NDArray[Any], valid: Mask | None, top: int, rows: slice) -> NDArray[Any]:
         """The picture rows `rows`, as (rows, width, channels) in the dtype and range of `samples`.
@@ -51,7 +69,7 @@ class Renderer:
             return result.transpose(1, 2, 0)
 
         near_rows, row_padding = self._context(start, stop, height)
-        step = max(TILE_PIXELS // (stop - start), 64)
+        step = max(TILE_PIXELS // (stop - start) // 2 * 2, 64)
         for left in range(0, width, step):
             right = min(left + step, width)
             near_columns, column_padding = self._context(left, right, width)
@@ -61,12 +79,19 @@ class Renderer:
                 mask = None if valid is None else np.pad(valid[near_rows, near_columns], padding, mode="edge")
                 if any(row_padding + column_padding):
                     planes = np.pad(planes, ((0, 0), *padding), mode="edge")
-                planes = denoise(planes, mask, self._plan.noise)
-            self._finish(planes, rows.start, left)
+                denoise(planes, mask, self._plan.noise, self._plan.saturation)
+            else:
+                saturate(planes, self._plan.saturation)
+            planes.clip(0, 1, out=planes)
+            inside = (slice(None), *[slice(self.halo, -self.halo or None)] * 2)
+            if self._lifter:
+                planes, inside = np.ascontiguousarray(planes[inside]), (slice(None),)
+                self._lifter.apply(planes, rows.start, left, self._plan.lift)
+                planes.clip(0, 1, out=planes)
             if whole:
                 planes *= self._white
                 np.rint(planes, out=planes)
-            result[..., left:right] = planes
+            result[..., left:right] = planes[inside]
         return result.transpose(1, 2, 0)
 
     def _context(self, start: int, stop: int, size: int) -> tuple[slice, tuple[int, int]]:
@@ -87,20 +112,9 @@ class Renderer:
             if self._dehazer:
                 source = (planes * FINE_WHITE).astype(np.int32)
             for table, plane, toned in zip(self._tables, source, planes, strict=True):
-                table.take(plane, mode="clip", out=toned)
+                table.look_up(plane, toned)
         else:
             source, planes = planes, self._plan.tone.apply(planes)
         if self._plan.keep_hue and len(planes) > 1:
             return restore_hue(source.astype(np.float32, order="C"), planes)
         return planes
-
-    def _finish(self, planes: Floats, top: int, left: int) -> None:
-        """Lifts the shadows and scales the colour, in place."""
-        if self._lifter:
-            self._lifter.apply(planes, top, left, self._plan.lift)
-        if self._plan.saturation != 1 and len(planes) > 1:
-            gray = intensity_of(planes)
-            gray *= 1 - self._plan.saturation
-            planes *= self._plan.saturation
-            planes += gray
-        planes.clip(0, 1, out=planes)

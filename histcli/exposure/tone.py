@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats
+from histcli.exposure.filters import Floats, intensity_of
 
 Colour = tuple[float, ...]  # one figure each for R, G and B
 
@@ -42,20 +42,35 @@ def cast_of(colour: NDArray[Any]) -> NDArray[Any]:
 def restore_hue(before: Floats, after: Floats) -> Floats:
     """`after` with its middle channel put back where it lay between the other two `before`. Both are (3, ...).
 
-    A steep curve on each channel would otherwise turn yellow orange and sky blue violet.
+    A steep curve on each channel would otherwise turn yellow orange and sky blue violet. `before` is overwritten.
     """
     low, new_low = before.min(axis=0), after.min(axis=0)
     scale = (after.max(axis=0) - new_low) / np.maximum(before.max(axis=0) - low, 1e-6)
-    restored: Floats = (before - low) * scale + new_low
-    return restored
+    before -= low
+    before *= scale
+    before += new_low
+    return before
 
 
-def lift_gain(base: Floats, lift: float) -> Floats:
-    """The local gain for a base layer in 0..1: `lift` at black, 1 at white, and never reversing two tones."""
+def saturate(planes: Floats, saturation: float) -> None:
+    """Scales the colour of `planes`, (channels, ...), in place."""
+    if saturation != 1 and len(planes) > 1:
+        gray = intensity_of(planes)
+        gray *= 1 - saturation
+        planes *= saturation
+        planes += gray
+
+
+def lift_factor(levels: Floats, base: Floats, lift: float) -> Floats:
+    """The factor on `levels` under a base layer: `lift` at black, 1 at white, and never reversing two tones."""
     gain: Floats = np.square(1 - base)
     gain *= lift - 1
     gain /= base * lift + 1
     gain += 1
+    shoulder = np.square(levels)
+    shoulder *= np.square(gain) - 1
+    shoulder += 1
+    gain /= np.sqrt(shoulder, out=shoulder)
     return gain
 
 
