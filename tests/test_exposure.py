@@ -177,6 +177,44 @@ def test_size_and_orientation_hardly_matter(fault):
     assert abs(enhance(large)[0].mean() - result.mean()) < 2
 
 
+def test_a_gray_sky_over_a_hazy_field_stays_gray_and_light():
+    picture = scene() * (0.6, 0.8, 0.3)
+    picture[:30] = 1
+    before = quantise(picture * 0.15 + 0.5, noise=0.002)
+    after, chosen = enhance(before)
+    sky = after[:15].mean(axis=(0, 1))
+    assert chosen.veil and np.ptp(sky) < 3 and sky.mean() >= before[:15].mean() - 2
+
+
+def test_milky_blacks_under_a_clear_picture_need_no_veil_removed():
+    picture = scene()
+    picture[::8] = 0
+    after, chosen = enhance(quantise(picture * 0.65 + 0.25))
+    assert not chosen.veil and np.percentile(after, 1) < 15
+
+
+def test_a_black_frame_in_a_hazy_set_stays_black():
+    frame = np.zeros((200, 300, 3), np.uint8)
+    renderer = Renderer(plan([survey_of(spoiled("hazy"))], True), survey_of(frame))
+    assert not renderer.render(frame, None, 0, slice(0, 200)).any()
+
+
+def test_a_brightened_pale_room_does_not_pass_for_hazy():
+    after, chosen = enhance(quantise((scene() * 0.6 + 0.3) * 0.1, noise=0.003))
+    assert chosen.faults == ("dark",)
+    assert np.abs(enhance(after)[0].astype(int) - after).mean() < 2
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_twelve_megapixels_get_the_look_of_their_thumbnail(fault):
+    small = spoiled(fault)
+    grain = np.random.default_rng(6).integers(-2, 3, (2800, 4200, 1), np.int16)
+    large = (small.repeat(14, axis=0).repeat(14, axis=1) + grain).clip(0, 255).astype(np.uint8)
+    wanted, chosen = plan([survey_of(small)], False), plan([survey_of(large)], False)
+    assert chosen.faults == wanted.faults
+    assert chosen.figures == pytest.approx(wanted.figures, rel=0.05, abs=0.02)
+
+
 def test_denoising_is_reported_and_optional():
     (smooth, chosen), (rough, plain) = enhance(spoiled("dark")), enhance(spoiled("dark"), denoise=False)
     assert "noise smoothed" in chosen.summary and "noise" not in plain.summary

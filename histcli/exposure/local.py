@@ -18,19 +18,25 @@ class Dehazer:
         guide, dark_channel = intensity_of(thumbnail), erode(thumbnail.min(axis=0), valid, c.REGION_RADIUS)
         self._veil = GuidedMap(guided_filter(guide, dark_channel, valid, c.VEIL_RADIUS, c.VEIL_EDGE), *size)
         # The veil comes off in its own colour. A gray one would leave that colour behind, to be amplified.
-        colour = np.ones(len(thumbnail), np.float32)
+        tint, light = np.ones(len(thumbnail), np.float32), 1.0
         if valid.any():
-            (thick,) = percentiles(dark_channel[valid], 100 - c.HAZIEST_PERCENT)
-            colour = thumbnail[:, valid & (dark_channel >= thick)].mean(axis=1)
-        self._tint = cast_of(colour)[:, None, None]
-        self._share = share
+            haziest = valid & (dark_channel >= percentiles(dark_channel[valid], 100 - c.HAZIEST_PERCENT)[0])
+            lightest = haziest & (guide >= percentiles(guide[haziest], 100 - c.AIRLIGHT_PERCENT)[0])
+            # A tint that the lightest pixels lack is the scene's own, and taking it off would turn a white sky pink.
+            overall, limit = (cast_of(thumbnail[:, part].mean(axis=1)) for part in (haziest, lightest))
+            tint = overall.clip(np.minimum(limit, 1), np.maximum(limit, 1))
+            # The haze is as light as the brightest tones. Taken as white, it would leave a dull sky darker than before.
+            light = max(percentiles(guide[valid], 100 - c.TAIL)[0], c.BLANK_SPAN)
+        self._airlight = light * tint[:, None, None]
+        self._share, self._light = share, light
 
     def apply(self, planes: Floats, top: int, left: int) -> None:
         """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
-        # The haze model, picture = scene * (1 - veil) + veil * tint, solved for the scene.
+        # The haze model, picture = scene * (1 - veil) + veil * airlight, solved for the scene.
         veil = self._veil.apply(intensity_of(planes), top, left)
-        veil *= self._share
-        planes -= veil * self._tint
+        veil *= self._share / self._light
+        np.minimum(veil, c.MAX_VEIL, out=veil)
+        planes -= veil * self._airlight
         planes /= 1 - veil
         planes.clip(0, 1, out=planes)
 

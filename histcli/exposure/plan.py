@@ -45,7 +45,8 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
         low_light = dark * ramp(c.KEY_TARGET / signs.key(seen), c.LOW_LIGHT)
         tone = _brightened(scenes, seen, dark, low_light)
     if hazy and coloured:
-        veil = c.VEIL_REMOVED * hazy
+        # Milky blacks under a clear picture need only a black point. Taking off a veil would turn its whites gray.
+        veil = c.VEIL_REMOVED * hazy * ramp(signs.haze_density(seen), c.HAZE_RATIO)
         scenes = [dehazed(scene, veil) for scene in scenes]
     if over or dark or veil:
         seen = gather(scenes, tone)
@@ -59,6 +60,9 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
         mean = first.mean + hazy * (_cleared_mean(first) - first.mean) if hazy else seen.mean
         mean += c.FADED_BRIGHTENING * (aged + pale) / 2
         tone = _stretched(scenes, tone, seen, max(hazy, faded), mean, tinted=not (over or hazy or low_light))
+        seen = gather(scenes, tone)
+    elif raised := low_light * signs.raised_blacks(seen):
+        tone = _stretched(scenes, tone, seen, raised, seen.mean, tinted=False)
         seen = gather(scenes, tone)
 
     backlit = signs.backlight(seen) * signs.daylight(seen) ** 2 * (1 - hazy)

@@ -52,6 +52,12 @@ def haziness(seen: Evidence) -> float:
     return max(veiled, ramp(seen.lowest, c.MILKY_BLACK))
 
 
+def raised_blacks(seen: Evidence) -> float:
+    """Of a brightened picture: so pale that it would pass for hazy. Its deepest blacks are noise, and prove nothing."""
+    veiled = ramp(haze_density(seen), c.RAISED_RATIO) * ramp(seen.darkest, c.RAISED_BLACK)
+    return weigh(max(veiled, ramp(seen.darkest, c.MILKY_BLACK)))
+
+
 def fading(seen: Evidence) -> float:
     """A narrow tonal range. Strong colour makes up for one, and tinted blacks count against it."""
     span = seen.brightest - seen.darkest + seen.chroma - 1.5 * seen.tint * ramp(seen.tint, c.BLACK_TINT)
