@@ -215,6 +215,20 @@ def test_twelve_megapixels_get_the_look_of_their_thumbnail(fault):
     assert chosen.figures == pytest.approx(wanted.figures, rel=0.05, abs=0.02)
 
 
+@pytest.mark.parametrize("light", ["dim", "gray", "warm", "shaded"])
+@pytest.mark.parametrize("written", [True, False])
+def test_paper_in_poor_light_gets_no_darker_and_no_more_colourful(light, written):
+    picture = page(0.92, 0.15)
+    if not written:
+        picture[20:], picture[:, 60:] = 0.92, 0.92
+    shade = 0.75 + 0.15 * np.tanh((np.arange(300)[:, None] - 150) / 15)
+    lighting = {"dim": 0.3, "gray": 0.6, "warm": (0.62, 0.52, 0.38), "shaded": shade}[light]
+    before = quantise(picture * lighting, noise=0.005)
+    after, chosen = enhance(before)
+    assert chosen.faults == (("under-exposed",) if light == "dim" else ())
+    assert (after >= before).all() and not enhance(after)[1].changed
+
+
 def test_denoising_is_reported_and_optional():
     (smooth, chosen), (rough, plain) = enhance(spoiled("dark")), enhance(spoiled("dark"), denoise=False)
     assert "noise smoothed" in chosen.summary and "noise" not in plain.summary

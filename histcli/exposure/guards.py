@@ -3,7 +3,7 @@
 import numpy as np
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, closing, median, percentiles
+from histcli.exposure.filters import Floats, box_mean, closing, median, percentiles
 from histcli.exposure.survey import Survey
 
 
@@ -34,6 +34,16 @@ def _is_page(intensity: Floats, survey: Survey) -> bool:
             (np.abs(paper - level) < c.BACKDROP_TOLERANCE, c.SHEET_SHARE),
         ]
     )
+
+
+def is_marked_paper(survey: Survey) -> bool:
+    """A smooth ground with deep, thin marks, in any light and of any colour. Under haze most marks are faint."""
+    paper = closing(survey.thumbnail.mean(axis=0), survey.valid, c.DETAIL_RADIUS)
+    grain = np.abs(paper - box_mean(paper, survey.valid, c.DETAIL_RADIUS))
+    ink = (1 - survey.darkest / np.maximum(paper, c.BLANK_SPAN))[survey.valid]
+    marks = ink[ink > c.FAINT_INK]
+    smooth = np.mean((grain < c.PAPER_GRAIN * paper)[survey.valid]) >= c.PAPER_SHARE
+    return bool(smooth and marks.size and median(marks) > c.INK_DEPTH)
 
 
 def _has_backdrop(intensity: Floats, survey: Survey) -> bool:

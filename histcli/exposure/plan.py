@@ -9,7 +9,7 @@ from histcli.exposure import constants as c
 from histcli.exposure import signs
 from histcli.exposure.evidence import Evidence, gather
 from histcli.exposure.filters import box_mean, intensity_of, median
-from histcli.exposure.guards import not_a_scene
+from histcli.exposure.guards import is_marked_paper, not_a_scene
 from histcli.exposure.local import ShadowLifter, dehazed
 from histcli.exposure.survey import Survey
 from histcli.exposure.tone import Tone, cast_of, expose, lift_factor, ramp, solve
@@ -32,11 +32,14 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
     if not day:
         return Plan(faults=blown, left_alone="night scene")
 
+    if all(is_marked_paper(scene) for scene in scenes):
+        return _for_paper(scenes, seen, day, denoise)
+
     tone, veil, low_light = Tone(), 0.0, 0.0
     over = signs.overexposure(seen)
     hazy = signs.weigh(signs.haziness(seen), 1 - over)
     burnt = 0.0 if hazy else signs.burning(seen)
-    dark = signs.weigh(ramp(c.KEY_TARGET / signs.key(seen), c.DARK_GAIN), day, float(not hazy))
+    dark = 0.0 if hazy else signs.weigh(signs.darkness(seen), day)
     if over or burnt:
         mild = seen.mean - burnt * c.BURNT_DROP
         tone = _darkened(scenes, mild + over * (c.OVER_TARGET - mild))
@@ -88,6 +91,16 @@ def plan(surveys: Sequence[Survey], denoise: bool) -> Plan:
         saturation=saturation if coloured else 1.0,
         faults=faults + blown,
     )
+
+
+def _for_paper(scenes: Sequence[Survey], seen: Evidence, day: float, denoise: bool) -> Plan:
+    """At most a gain. Paper has the narrow range of haze, but a black point would make it dark, grainy and garish."""
+    dark = signs.weigh(signs.darkness(seen), day)
+    if not dark:
+        return Plan(left_alone="plain backdrop")  # not "document": it may as well be a bird in the sky
+    tone = _brightened(scenes, seen, dark, 0.0)
+    noise = _noise(scenes, _mean(scenes, tone) / seen.mean, 1.0) if denoise else 0.0
+    return Plan(tone=tone, noise=noise, faults=("under-exposed",))
 
 
 def _mean(scenes: Sequence[Survey], tone: Tone) -> float:

@@ -19,6 +19,11 @@ def key(seen: Evidence) -> float:
     return max(math.sqrt(seen.mean * seen.highlights), c.BLANK_SPAN)
 
 
+def darkness(seen: Evidence) -> float:
+    """Well short of the light that a good picture has."""
+    return ramp(c.KEY_TARGET / key(seen), c.DARK_GAIN)
+
+
 def daylight(seen: Evidence) -> float:
     """1 for a picture that shows no sign of night, down to 0 for one that is plainly meant to be dark."""
     mean = max(seen.mean, 1e-6)

@@ -97,7 +97,7 @@ class Tone:
             levels = white * expose(levels, self.darken / white, c.DARKEN_SHOULDER)
         if black > 0:
             # The toe bends into black where a straight line would clip the darkest details.
-            above, toe = levels - black, min(black, c.BLACK_KEPT)
+            above, toe = levels - black, min(black, c.BLACK_KEPT / self.brighten)
             levels = np.where(above > toe, above, np.maximum(above + toe, 0) ** 2 / (4 * toe)) / (1 - black)
         if self.brighten > 1:
             levels = expose(levels, self.brighten * balance, self.shoulder)
