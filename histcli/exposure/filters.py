@@ -1,5 +1,8 @@
 """Neighbourhood filters on thumbnail-sized planes, and the upsampling of their results."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,22 +19,45 @@ def intensity_of(planes: Floats) -> Floats:
     return total
 
 
+def percentiles(values: NDArray[np.floating], *percents: float) -> list[float]:
+    """Of all the values, as `np.percentile` gives them. One sort is quicker than its selection and its imports."""
+    ordered = np.sort(values, axis=None)
+    places = [divmod(percent / 100 * (len(ordered) - 1), 1) for percent in percents]
+    pairs = [(ordered[int(index) : int(index) + 2].tolist(), part) for index, part in places]
+    return [pair[0] + part * (pair[-1] - pair[0]) for pair, part in pairs]
+
+
+def median(values: NDArray[np.floating]) -> float:
+    return percentiles(values, 50)[0]
+
+
 def box_mean(plane: Floats, valid: Mask, radius: int) -> Floats:
     """The mean of the valid pixels in each square window, or 0 where it has none. All arrays are (rows, columns)."""
-    sums = np.stack([plane * valid, valid]).astype(np.float64)
-    for _ in range(2):
-        running = np.pad(sums, ((0, 0), (0, 0), (radius + 1, radius))).cumsum(axis=2)
-        sums = (running[..., 2 * radius + 1 :] - running[..., : -2 * radius - 1]).transpose(0, 2, 1)
-    mean: Floats = (sums[0] / np.maximum(sums[1], 1)).astype(np.float32)
+    if valid.all():
+        counts = np.multiply.outer(*(_window_sums(np.ones((1, side)), radius)[0] for side in valid.shape))
+    else:
+        plane, counts = plane * valid, np.maximum(_window_sums(_window_sums(valid.T, radius).T, radius), 1)
+    mean: Floats = (_window_sums(_window_sums(plane.T, radius).T, radius) / counts).astype(np.float32)
     return mean
+
+
+def _window_sums(plane: NDArray[Any], radius: int) -> NDArray[np.float64]:
+    """Along each row."""
+    running = np.zeros((len(plane), plane.shape[1] + 2 * radius + 1))
+    running[:, radius + 1 : radius + 1 + plane.shape[1]] = plane
+    running.cumsum(axis=1, out=running)
+    return running[:, 2 * radius + 1 :] - running[:, : -2 * radius - 1]
 
 
 def erode(plane: Floats, valid: Mask, radius: int) -> Floats:
     """The least valid pixel in each square window, or 1 where it has none. The plane holds nothing above 1."""
     least = np.where(valid, plane, np.float32(1))
     for _ in range(2):
-        padded = np.pad(least, ((radius, radius), (0, 0)), mode="edge")
-        least = np.minimum.reduce([padded[shift : shift + len(least)] for shift in range(2 * radius + 1)]).T
+        margin = np.ones((radius, least.shape[1]), np.float32)
+        least, covered = np.concatenate([margin, least, margin]), 1
+        while step := min(covered, 2 * radius + 1 - covered):  # each pass doubles the window
+            least, covered = np.minimum(least[:-step], least[step:]), covered + step
+        least = np.ascontiguousarray(least.T)
     return least
 
 
@@ -64,17 +90,19 @@ class GuidedMap:
 
     def __init__(self, coefficients: Floats, height: int, width: int) -> None:
         left, right, weight = _taps(np.arange(width), width, coefficients.shape[2])
-        self._wide = np.ascontiguousarray(coefficients[..., left] * (1 - weight) + coefficients[..., right] * weight)
+        self._wide = coefficients.take(left, axis=2) * (1 - weight) + coefficients.take(right, axis=2) * weight
         self._height = height
 
     def apply(self, guide: Floats, top: int, left: int) -> Floats:
         """The filtered plane in 0..1, for a guide of (rows, columns) with its corner at picture `top`, `left`."""
         above, below, weight = _taps(np.arange(top, top + len(guide)), self._height, self._wide.shape[1])
         wide = self._wide[..., left : left + guide.shape[1]]
-        upper, both = wide[:, above], wide[:, below]
-        both -= upper
-        both *= weight[:, None]
-        both += upper
+        both = np.empty((2, *guide.shape), np.float32)
+        # Each run of rows lies between the same two small rows, which then need not be copied.
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(above)) + 1).tolist(), len(guide)]):
+            upper, run = wide[:, above[start], None], both[:, start:stop]
+            np.multiply(wide[:, below[start], None] - upper, weight[start:stop, None], out=run)
+            run += upper
         result: Floats = both[0] * guide
         result += both[1]
         return result.clip(0, 1, out=result)

@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of
+from histcli.exposure.filters import Floats, GuidedMap, Mask, closing, erode, guided_filter, intensity_of, percentiles
 from histcli.exposure.survey import Survey
-from histcli.exposure.tone import lift_gain
+from histcli.exposure.tone import cast_of, lift_factor
 
 
 class Dehazer:
@@ -17,15 +17,27 @@ class Dehazer:
     def __init__(self, thumbnail: Floats, valid: Mask, size: tuple[int, ...], share: float) -> None:
         guide, dark_channel = intensity_of(thumbnail), erode(thumbnail.min(axis=0), valid, c.REGION_RADIUS)
         self._veil = GuidedMap(guided_filter(guide, dark_channel, valid, c.VEIL_RADIUS, c.VEIL_EDGE), *size)
-        self._airlight = max(float(thumbnail.max(initial=0, where=valid)), c.MIN_AIRLIGHT)
-        self._share = share
+        # The veil comes off in its own colour. A gray one would leave that colour behind, to be amplified.
+        tint, light = np.ones(len(thumbnail), np.float32), 1.0
+        if valid.any():
+            haziest = valid & (dark_channel >= percentiles(dark_channel[valid], 100 - c.HAZIEST_PERCENT)[0])
+            lightest = haziest & (guide >= percentiles(guide[haziest], 100 - c.AIRLIGHT_PERCENT)[0])
+            # A tint that the lightest pixels lack is the scene's own, and taking it off would turn a white sky pink.
+            overall, limit = (cast_of(thumbnail[:, part].mean(axis=1)) for part in (haziest, lightest))
+            tint = overall.clip(np.minimum(limit, 1), np.maximum(limit, 1))
+            # The haze is as light as the brightest tones. Taken as white, it would leave a dull sky darker than before.
+            light = max(percentiles(guide[valid], 100 - c.TAIL)[0], c.BLANK_SPAN)
+        self._airlight = light * tint[:, None, None]
+        self._share, self._light = share, light
 
     def apply(self, planes: Floats, top: int, left: int) -> None:
         """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
-        # The haze model, picture = scene * (1 - veil / airlight) + veil, solved for the scene.
-        veil = np.minimum(self._veil.apply(intensity_of(planes), top, left), self._airlight) * self._share
-        planes -= veil
-        planes /= 1 - veil / self._airlight
+        # The haze model, picture = scene * (1 - veil) + veil * airlight, solved for the scene.
+        veil = self._veil.apply(intensity_of(planes), top, left)
+        veil *= self._share / self._light
+        np.minimum(veil, c.MAX_VEIL, out=veil)
+        planes -= veil * self._airlight
+        planes /= 1 - veil
         planes.clip(0, 1, out=planes)
 
 
@@ -47,16 +59,16 @@ class ShadowLifter:
         lighting = closing(guide, valid, c.DETAIL_RADIUS)
         self._base = GuidedMap(guided_filter(guide, lighting, valid, c.BASE_RADIUS, c.BASE_EDGE), *size)
 
+    def base(self, intensity: Floats, top: int, left: int) -> Floats:
+        """The lighting of `intensity`, (rows, columns), whose corner is at `top`, `left` in the picture."""
+        return self._base.apply(intensity, top, left)
+
     def apply(self, planes: Floats, top: int, left: int, lift: float) -> None:
         """Changes `planes`, (channels, rows, columns) in 0..1, whose corner is at `top`, `left` in the picture."""
         intensity = intensity_of(planes)
-        base = self._base.apply(intensity, top, left)
-        gain = lift_gain(base, lift)
+        base = self.base(intensity, top, left)
         # One factor for all channels keeps the hue. The strongest channel sets its shoulder, so that none clips.
-        factor = np.square(reduce(np.maximum, planes))
-        factor *= np.square(gain) - 1
-        factor += 1
-        np.divide(gain, np.sqrt(factor, out=factor), out=factor)
+        factor = lift_factor(reduce(np.maximum, planes), base, lift)
         # In the deepest shadows the extra light is gray: their colour is mostly a cast that the gain would bring out.
         base -= c.COLOURLESS[0]
         base *= 1 / (c.COLOURLESS[1] - c.COLOURLESS[0])

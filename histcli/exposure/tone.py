@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from histcli.exposure import constants as c
-from histcli.exposure.filters import Floats
+from histcli.exposure.filters import Floats, intensity_of
 
 Colour = tuple[float, ...]  # one figure each for R, G and B
 
@@ -33,23 +33,44 @@ def expose(levels: NDArray[Any], gain: float, shoulder: float) -> NDArray[Any]:
     return bent
 
 
+def cast_of(colour: NDArray[Any]) -> NDArray[Any]:
+    """Each channel over the mean of them all, as far as that can be a cast."""
+    cast: NDArray[Any] = np.clip(colour / max(colour.mean(), 1e-6), 1 / c.MAX_CAST, c.MAX_CAST)
+    return cast
+
+
 def restore_hue(before: Floats, after: Floats) -> Floats:
     """`after` with its middle channel put back where it lay between the other two `before`. Both are (3, ...).
 
-    A steep curve on each channel would otherwise turn yellow orange and sky blue violet.
+    A steep curve on each channel would otherwise turn yellow orange and sky blue violet. `before` is overwritten.
     """
     low, new_low = before.min(axis=0), after.min(axis=0)
     scale = (after.max(axis=0) - new_low) / np.maximum(before.max(axis=0) - low, 1e-6)
-    restored: Floats = (before - low) * scale + new_low
-    return restored
+    before -= low
+    before *= scale
+    before += new_low
+    return before
 
 
-def lift_gain(base: Floats, lift: float) -> Floats:
-    """The local gain for a base layer in 0..1: `lift` at black, 1 at white, and never reversing two tones."""
+def saturate(planes: Floats, saturation: float) -> None:
+    """Scales the colour of `planes`, (channels, ...), in place."""
+    if saturation != 1 and len(planes) > 1:
+        gray = intensity_of(planes)
+        gray *= 1 - saturation
+        planes *= saturation
+        planes += gray
+
+
+def lift_factor(levels: Floats, base: Floats, lift: float) -> Floats:
+    """The factor on `levels` under a base layer: `lift` at black, 1 at white, and never reversing two tones."""
     gain: Floats = np.square(1 - base)
     gain *= lift - 1
     gain /= base * lift + 1
     gain += 1
+    shoulder = np.square(levels)
+    shoulder *= np.square(gain) - 1
+    shoulder += 1
+    gain /= np.sqrt(shoulder, out=shoulder)
     return gain
 
 
@@ -76,7 +97,7 @@ class Tone:
             levels = white * expose(levels, self.darken / white, c.DARKEN_SHOULDER)
         if black > 0:
             # The toe bends into black where a straight line would clip the darkest details.
-            above, toe = levels - black, min(black, c.BLACK_KEPT)
+            above, toe = levels - black, min(black, c.BLACK_KEPT / self.brighten)
             levels = np.where(above > toe, above, np.maximum(above + toe, 0) ** 2 / (4 * toe)) / (1 - black)
         if self.brighten > 1:
             levels = expose(levels, self.brighten * balance, self.shoulder)
