@@ -58,6 +58,8 @@ class Inputs:
     folders: list[str] = field(default_factory=list)
     listed: bool = False
     passed_over: int = 0
+    data_beside: list[str] = field(default_factory=list)
+    """Those of them that could be read, had they been named."""
     excluded: int = 0
     subfolders: int = 0
     """Those not entered, for want of --recursive."""
@@ -92,7 +94,7 @@ def gather(
             inputs.folders.append(path)
             seen = {identity(output)} - {identity(path)} if output else set()
             under = "" if given.root is None else _below(path, given.root)
-            found = _walk(path, "", given.recursive, exclusion, seen, inputs)
+            found = _of_one_kind(list(_walk(path, "", given.recursive, exclusion, seen, inputs)), inputs)
             inputs.sources += (Source(each.path, os.path.join(under, each.name)) for each in found)
         elif os.path.exists(path):
             name = os.path.basename(path) if given.root is None else _below(path, given.root)
@@ -108,6 +110,15 @@ def gather(
         hint = "; use -r to look in its subfolders" if inputs.subfolders else "; --allow-empty accepts that"
         raise UsageError(f"no images found in {place}{' that --exclude leaves' * bool(inputs.excluded)}{hint}")
     return inputs
+
+
+def _of_one_kind(found: list[Source], inputs: Inputs) -> list[Source]:
+    """Beside pictures, an array or a volume is often their labels or their source, and must not be changed."""
+    pictures = [each for each in found if not catalog.is_data(each.name)]
+    if pictures:
+        inputs.data_beside += [each.path for each in found if catalog.is_data(each.name)]
+        inputs.passed_over += len(found) - len(pictures)
+    return pictures or found
 
 
 def _below(path: str, root: str) -> str:

@@ -168,6 +168,10 @@ class Report:
 
         `dry_run` is the number of files that would be written, and `matched` of those that a gate caught.
         """
+        if data := self._inputs.data_beside:
+            subject = data[0] + f" and {len(data) - 1} more" * (len(data) > 1)
+            reason = "passed over, since the folder holds pictures too; name such files, or --exclude the pictures"
+            self.note(subject, reason, always=matched is not None)
         for text, count in self._notes.items():
             if count > _REPEATS:
                 streams.message("note", f"and {count - _REPEATS} more: {text}")

@@ -82,6 +82,10 @@ def by_extension(path: str) -> Format | None:
     return _BY_EXTENSION.get(extension_of(path))
 
 
+def is_data(path: str) -> bool:
+    return by_extension(path) in (npy.FORMAT, nifti.FORMAT, fits.FORMAT, y4m.FORMAT)
+
+
 def is_image(path: str) -> bool:
     """Whether a file that lies in a folder is one to work on. If it is named as one, damage does not matter here."""
     named = by_extension(path)

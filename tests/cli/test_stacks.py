@@ -100,3 +100,12 @@ def test_npy_never_unpickles(here):
     np.save("in.npy", np.array([[Trap()] * 2] * 2))
     assert b"in.npy" in process("equalize in.npy", status=1).stderr
     assert os.listdir() == ["in.npy"]
+
+
+def test_arrays_beside_pictures_are_left_alone_unless_there_are_only_arrays(cli):
+    save("in/a.png"), np.save("in/labels.npy", varied((4, 4)) // 9)
+    before = Path("in/labels.npy").read_bytes()
+    assert "in/labels.npy: passed over" in cli("stretch in --in-place").err
+    assert Path("in/labels.npy").read_bytes() == before
+    cli("stretch in --exclude *.png -o out")
+    assert os.listdir("out") == ["labels.npy"]
