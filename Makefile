@@ -5,7 +5,7 @@ DEV_ENV = .venv
 OLDEST = 3.11
 NEWEST = 3.15
 
-.PHONY: demo test test-pythons lint bench pictures samples
+.PHONY: demo test test-pythons lint bench reference pictures samples
 
 demo: $(USER_ENV)/installed
 	$(USER_ENV)/bin/histcli auto sample_images/rocks.jpg -o build/demo/ --force
@@ -37,9 +37,20 @@ bench: $(DEV_ENV)/installed
 	@command -v vips >/dev/null || { apt-get update -qq && apt-get install -y -qq libvips-tools; } >/dev/null 2>&1 || true
 	$(DEV_ENV)/bin/python -m benchmarks $(JOBS)
 
+reference: $(DEV_ENV)/installed
+	$(DEV_ENV)/bin/python docs/reference.py
+
+picture = $(DEV_ENV)/bin/histcli compare sample_images/$(2) --try "$(strip $(1) $(3))" -o docs/pictures/$(1).jpg --force
+
 pictures: $(DEV_ENV)/installed
-	$(DEV_ENV)/bin/histcli compare sample_images/rocks.jpg --try auto --try "clahe --clip-limit 4" \
-		-o docs/pictures/before_after.jpg --force
+	$(call picture,auto,rocks.jpg)
+	$(call picture,stretch,low_contrast.png,--percentiles 1 99)
+	$(call picture,equalize,dark.png)
+	$(call picture,match,light.png,--shape gaussian)
+	$(call picture,local,squares.png,--window 3)
+	$(call picture,ahe,low_contrast.png,--window 200 --clip-limit 6)
+	$(call picture,clahe,rocks.jpg,--clip-limit 4)
+	$(call picture,curve,rocks.jpg,--gamma 2.2)
 	$(DEV_ENV)/bin/python docs/pictures/terminal.py
 
 samples: $(DEV_ENV)/installed

@@ -5,7 +5,7 @@ The functions in `__all__` are the Python interface. Every submodule is private 
 
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Map", "ahe", "apply", "auto", "clahe", "curve", "equalize", "fit", "histogram", "local", "match", "stretch"]
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -20,9 +21,9 @@ def blocks_of(page):
 
 AS_SHELL = {
     "sh": lambda code: code,
-    "python": lambda code: f"python - <<'END'\n{code}END",
+    "python": lambda code: f"cat >> so_far.py <<'END'\n{code}END\npython so_far.py",
     "make": lambda code: f"make -f - <<'END'\n{code}END",
-    "yaml": lambda code: textwrap.dedent(code.split("run: |\n")[1]),
+    "yaml": lambda code: 2 * textwrap.dedent(code.partition("run: |\n")[2]),  # a CI step must bear a second run
 }
 
 
@@ -31,16 +32,24 @@ AS_SHELL = {
 )
 def test_a_pages_commands_run_and_print_what_it_shows(here, page):
     shutil.copytree(SAMPLES, "sample_images")
-    script = "\n".join(AS_SHELL[kind](code) for kind, code in blocks_of(page) if kind not in ("bash", "output", "text"))
+    script = "\n".join(AS_SHELL[kind](code) for kind, code in blocks_of(page) if kind in AS_SHELL)
+    if "ffmpeg " in script and not shutil.which("ffmpeg"):
+        pytest.skip("ffmpeg is not installed")
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-euo", "pipefail", "-c", script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert all(code in done.stdout for kind, code in blocks_of(page) if kind == "output")
+    claimed = [code.rstrip() for kind, code in blocks_of(page) if kind == "output"]
+    assert [code for code in claimed if code not in done.stdout + done.stderr] == []
+
+
+def test_the_command_reference_is_that_of_the_help():
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "run `make reference`"
 
 
 @every_page
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:

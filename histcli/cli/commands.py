@@ -36,7 +36,7 @@ def _sections() -> dict[str, list[Command]]:
         _command(
             "compare",
             "Draw one sheet of the original and several results.",
-            ["photo.jpg", 'photo.jpg --try auto --try "clahe --clip-limit 2,4,8" --crop 900,600'],
+            ["photo.jpg", 'photo.jpg --try "clahe --space rgb --clip-limit 2,4,8" --crop 900,600'],
             "compare",
         ),
         _command(
