@@ -25,7 +25,7 @@ def _row(job: str, ours: str, theirs: str, ratio: float, target: float | None, m
 
 
 def _time(seconds: float) -> str:
-    return f"{seconds * 1000:,.0f} ms"
+    return f"{seconds * 1000:,.{0 if seconds >= 0.1 else 1 if seconds >= 0.01 else 2}f} ms"
 
 
 def _race(job: str, ours: str, theirs: str, target: float | None, program: str = "histcli") -> float:
@@ -38,16 +38,19 @@ def _race(job: str, ours: str, theirs: str, target: float | None, program: str =
 def opencv() -> None:
     """`clahe` against the OpenCV script"""
     for job, name, flags, target in (
-        ("12 MP colour JPEG", "colour.jpg", "", 0.9),
-        ("12 MP colour PNG", "colour.png", "", 1.0),
-        ("12 MP gray PGM", "gray.pgm", "", None),
-        ("0.3 MP JPEG, with charts", "folder/000.jpg", "", 1.25),
-        ("0.3 MP JPEG, `-q`", "folder/000.jpg", "-q", 1.0),
-        ("300 JPEGs of 0.3 MP", "folder", "", 0.9),
+        ("12 MP colour JPEG", "colour.jpg", "-q", 0.7),
+        ("12 MP colour PNG", "colour.png", "-q", 0.8),
+        ("12 MP gray PGM", "gray.pgm", "-q", None),
+        ("0.3 MP JPEG, with charts", "folder/000.jpg", "", 1.0),
+        ("300 JPEGs of 0.3 MP", "folder", "-q", 0.75),
+        *(
+            (f"12 MP JPEG, `--space {space}`", "colour.jpg", f"-q --space {space}", 2)
+            for space in ("lab", "luv", "ycbcr")
+        ),
     ):
         output = f"out/{os.path.basename(name)}"
         _race(job, f"clahe {name} -o {output} {flags}", f"opencv {name} {output}", target)
-    _race("`auto`, a dark 12 MP JPEG", "auto dark.jpg -o out", "opencv dark.jpg out/dark.jpg", 1.5)
+    _race("`auto`, a dark 12 MP JPEG", "auto dark.jpg -o out -q", "opencv dark.jpg out/dark.jpg", 1.5)
     imports = "import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'; import click, numpy, PIL.Image; os._exit(0)"
     script = "opencv colour.jpg out/colour.jpg"
     _race(
@@ -64,10 +67,10 @@ def vips() -> None:
     if not shutil.which("vips"):
         print("| Skipped: vips is not installed (Debian: libvips-tools; Homebrew: vips) | | | | | |")
         return
-    ours, theirs = "local gray.pgm -o out/a.pgm --window {0}", "vips hist_local gray.pgm out/a.pgm {0} {0}"
-    ratios = [_race(f"window {side}", ours.format(side), theirs.format(side), 1.25) for side in (3, 15, 63, 255)]
-    _row("geometric mean", "", "", statistics.geometric_mean(ratios), 0.8)
-    _race("window 63, clip limit 3", ours.format(63) + " --clip-limit 3", theirs.format(63) + " --max-slope 3", 3)
+    ours, theirs = "local gray.pgm -o out/a.pgm -q --window {0}", "vips hist_local gray.pgm out/a.pgm {0} {0}"
+    ratios = [_race(f"window {side}", ours.format(side), theirs.format(side), 1) for side in (3, 15, 63, 255)]
+    _row("geometric mean", "", "", statistics.geometric_mean(ratios), 0.5)
+    _race("window 63, clip limit 3", ours.format(63) + " --clip-limit 3", theirs.format(63) + " --max-slope 3", 1)
 
 
 def paths() -> None:
@@ -104,15 +107,44 @@ def memory() -> None:
         _row(f"{name}, worst of {len(commands)}: `{command}`", f"{peak:.0f} MB", f"{limit} MB", peak / limit, 1)
 
 
+def functions() -> None:
+    """The Python functions on gray arrays, against OpenCV's"""
+    for job, case, target in (
+        ("`clahe`, 12 MP", "large", 1),
+        ("`clahe`, 512×512, one core", "small", 2),
+        ("`equalize`, 512×512, one core", "equalize", 2.5),
+    ):
+        ours, theirs = measure.module("in_process", case).values()
+        _row(job, _time(ours), _time(theirs), ours / theirs, target)
+
+
+def stacks() -> None:
+    """Volumes and video: CPU time"""
+    if not (FOLDER / "film.y4m").exists():
+        measure.module("stack_inputs")
+    script = "import numpy, skimage.exposure as e; numpy.save('out/a', e.equalize_adapthist(numpy.load('volume.npy')))"
+    mine, other = in_turns(
+        "histcli clahe volume.npy --axes zyx --tiles 8x8x8 -o out -q", f'python -c "{script}"', fewest=3
+    )
+    job = "3-D `clahe`, 256×256×128 at 16 bits, against scikit-image"
+    _row(job, _time(mine.cpu_seconds), _time(other.cpu_seconds), mine.cpu_seconds / other.cpu_seconds, 0.2)
+    _row(
+        "The same: memory",
+        f"{mine.megabytes:.0f} MB",
+        f"{other.megabytes:.0f} MB",
+        mine.megabytes / other.megabytes,
+        0.3,
+    )
+    ours, theirs, peak = measure.module("in_process", "video").values()
+    _row("`clahe` on a 1080p frame in a pipe, against OpenCV's `apply`", _time(ours), _time(theirs), ours / theirs, 2)
+    _row("The same: memory", f"{peak:.0f} MB", "150 MB", peak / 150, 1)
+
+
 def others() -> None:
-    """The Python function, PNG sizes and start-up"""
-    times = measure.module("in_process")
-    for peer, name, target in (("opencv", "OpenCV's `apply`", 1.3), ("skimage", "`equalize_adapthist`", 0.04)):
-        ratio = times["histcli"] / times[peer]
-        _row(f"`histcli.clahe`, 12 MP gray, against {name}", _time(times["histcli"]), _time(times[peer]), ratio, target)
+    """PNG sizes and start-up"""
     for name, kind in (("colour.png", "photograph"), ("graphic.png", "flat graphic")):
         measure.once(f"histcli clahe {name} -o out")
-        ours, theirs = measure.module("in_process", f"out/{name}").values()
+        ours, theirs = measure.module("in_process", "png", f"out/{name}").values()
         _row(
             f"PNG of a {kind}, against Pillow's", f"{ours / 1e6:.2f} MB", f"{theirs / 1e6:.2f} MB", ours / theirs, 1.25
         )
@@ -204,6 +236,8 @@ def main(chosen: list[str]) -> None:
         paths,
         scaling,
         memory,
+        functions,
+        stacks,
         others,
         large,
         large_memory,

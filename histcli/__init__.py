@@ -17,7 +17,7 @@ else:
             raise AttributeError(f"module 'histcli' has no attribute {name!r}")
         from histcli import _api
 
-        return getattr(_api, name)
+        return globals().setdefault(name, getattr(_api, name))
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -235,7 +235,7 @@ def _step(kind: type[Method], given: Keywords, image: _Pages) -> Step:
     }
     targets = {name: read(given[name]) for name, read in readers.items() if given.get(name) is not None}
     method = kind.build({**given, **targets, "map": _saved_map(given["map"]) if "map" in given else None})
-    return Step(method, method.channel_options(given), partial(list, _masks(given, image)))
+    return Step(method, method.channel_options(given), partial(list, _masks(given, image)), advises=False)
 
 
 def _plain_result(block: Block, source: _Pages) -> NDArray[Any]:

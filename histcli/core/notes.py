@@ -15,6 +15,9 @@ class Note(NamedTuple):
 class Notes(list[Note]):
     """In the order in which they were made, and each once."""
 
+    wants_advice = True
+    """If not, a method can spare itself the work of finding some."""
+
     def add(self, kind: Kind, text: str) -> None:
         if (kind, text) not in self:
             self.append(Note(kind, text))

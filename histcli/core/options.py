@@ -39,9 +39,12 @@ class Options:
     """Checks every field that was declared with one of the functions below."""
 
     def __post_init__(self) -> None:
+        state = vars(self)
         for name, option in declared(type(self)).items():
-            if option.check and (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, option.check(option.long_flag, value))
+            value = state[name]
+            is_known = value is None or (type(value) in (str, float) and value is getattr(type(self), name))
+            if option.check and not is_known:
+                state[name] = option.check(option.long_flag, value)
 
     @classmethod
     def build(cls, values: Mapping[str, Any]) -> Self:

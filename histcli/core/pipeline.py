@@ -60,6 +60,7 @@ def enhance(
     *,
     measure: Measure = None,
     explain: bool = False,
+    advises: bool = True,
     memory: Memory | None = None,
     scales: Mapping[str, Scale] | None = None,
 ) -> Enhanced[AnyPicture]:
@@ -83,8 +84,8 @@ def enhance(
     elif memory:
         memory.look_at(planes[0].strips(), planes[0].shape, planes[0].scale)
     verdict = method.judge(masked, planes) if method.JUDGES else None
-    if verdict is None:
-        chosen = [_fit(method, plane, options, notes) for plane in planes]
+    if verdict is None:  # advice warns of a method's full effect
+        chosen = [_fit(method, plane, advises and options.strength > 0.5, notes) for plane in planes]
     else:
         chosen = [verdict.luts.get(plane.channel.name) if verdict.finding.changed else None for plane in planes]
     if memory and not memory.is_used:
@@ -138,15 +139,16 @@ def working(method: Method, values: Distribution, notes: Notes, verdict: Verdict
     return Working(values.histogram, lut, method.explain(values, lut), is_partial=bool(verdict and verdict.render))
 
 
-def _fit(method: Method, plane: Plane, options: ChannelOptions, notes: Notes) -> Transform | None:
+def _fit(method: Method, plane: Plane, advises: bool, notes: Notes) -> Transform | None:
     own, transform = Notes(), None
+    own.wants_advice = advises
     try:
         require_tones(plane)
         transform = method.fit(plane, own)
     except Unchanged as reason:
         own.add("remark", str(reason) if plane.key == TONE else f"{plane.label}: {reason}")
     for note in own:
-        if note.kind != "advice" or options.strength > 0.5:  # it warns of the full effect
+        if note.kind != "advice" or advises:
             notes.add(*note)
     return transform
 

@@ -119,7 +119,10 @@ class Plane(Distribution):
         step, self._sampled = max(1, self.shape[0] // SAMPLED_ROWS), []
         for strip in self.strips():
             some = np.s_[-strip.rows.start % step :: step]
-            self._sampled.append((strip.levels[some].copy(), _valid_of(strip)[some].copy()))
+            levels = strip.levels[some].copy()
+            self._sampled.append(
+                (levels, np.ones(levels.shape, bool) if strip.valid is None else strip.valid[some].copy())
+            )
             yield strip
 
     def sampled_rows(self) -> tuple[Array, Array]:

@@ -37,6 +37,7 @@ class Step:
     masks: Masks = tuple
     smooth: int | None = None
     """The frames over which its tables are averaged; None for the default."""
+    advises: bool = True
 
 
 class Chain(Generic[AnyPicture]):
@@ -132,7 +133,7 @@ class _Run(Generic[AnyPicture]):
 
     def _enhanced(self, number: int, picture: AnyPicture, mask: Raster | None, **how: Any) -> Enhanced[AnyPicture]:
         step, memory = self._step, self._memory(number)
-        result = pipeline.enhance(picture, step.method, step.options, mask, memory=memory, **how)
+        result = pipeline.enhance(picture, step.method, step.options, mask, advises=step.advises, memory=memory, **how)
         if step.smooth and step.smooth > 1 and result.picture.remapped and not (memory and memory.is_used):
             reason = "this method keeps no table to average" if memory else "it has no series of frames"
             hint = "; --sequence takes several files as one" * (self.stack.pages == 1)

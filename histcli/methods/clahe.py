@@ -77,7 +77,7 @@ class Clahe(Adaptive):
 
     def _fit_flat(self, plane: Plane, target_cdf: Array | None, notes: Notes) -> Callable[[slice], Array]:
         from histcli.kernels.clahe import tiles
-        from histcli.kernels.clahe.interpolation import Interpolation
+        from histcli.kernels.clahe.small import interpolation_for
 
         y_axis, x_axis = self._axes(plane.upright_shape, (self._sides * 2)[:2], notes)
         (levels, valid), level_counts, counts = plane.upright(from_the_top=True), None, None
@@ -99,7 +99,7 @@ class Clahe(Adaptive):
         if plane.memory:
             own = _Frame(tables_of(range(y_axis.count)), binning, plane.scale)
             average = plane.memory.averaged(plane.channel.name, own, _Frame.toward).tables
-        interpolation = Interpolation(binning, y_axis, x_axis, target_cdf is not None)
+        interpolation = interpolation_for(binning, y_axis, x_axis, target_cdf is not None)
         interpolation.begin(levels, index, average.of_rows if average else tables_of)
         return interpolation.map_rows
 

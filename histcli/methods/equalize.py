@@ -75,7 +75,7 @@ class Equalize(Method):
     def _advise(self, plane: Plane, notes: Notes) -> None:
         from histcli.core import diagnosis
 
-        if not diagnosis.shows_brightness(plane):
+        if not (notes.wants_advice and diagnosis.shows_brightness(plane)):
             return
         counts, new, top = plane.histogram.counts, self._new_levels(plane).astype(float), plane.scale.levels - 1
         black = diagnosis.black_area(plane.histogram)

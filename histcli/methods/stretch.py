@@ -55,7 +55,8 @@ class Stretch(Method):
         lut = self.derive(plane, notes)
         is_given = self.in_range or self.window_level or self.file_window
         # Measured data in a narrow band is all noise on this scale, and is stretched just so that it can be seen.
-        if not is_given and plane.scale.levels <= 256 and diagnosis.amplifies_noise(plane, lut.table.astype(float)):
+        may_advise = notes.wants_advice and not is_given and plane.scale.levels <= 256
+        if may_advise and diagnosis.amplifies_noise(plane, lut.table.astype(float)):
             notes.add("advice", "stretching amplifies this picture's noise heavily; --from LO HI limits the gain")
         return lut
 

@@ -8,6 +8,9 @@ from dataclasses import MISSING, FrozenInstanceError, dataclass, field, fields
 from typing import Any, NoReturn, TypeVar, dataclass_transform
 
 Instance = TypeVar("Instance")
+_Fields = tuple[list[str], dict[str, Any], dict[str, Any]]
+_FIELDS: dict[type, _Fields] = {}
+"""By class: the names, the defaults and the factories."""
 
 
 @dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
@@ -20,23 +23,26 @@ def frozen(kind: type[Instance]) -> type[Instance]:
     return kind
 
 
+def _learn(kind: Any) -> _Fields:
+    own = fields(kind)
+    factories = {each.name: each.default_factory for each in own if each.default_factory is not MISSING}
+    _FIELDS[kind] = found = [each.name for each in own], {each.name: each.default for each in own}, factories
+    return found
+
+
 def _initialise(self: Any, /, *values: Any, **named: Any) -> None:
-    own = fields(self)
-    if len(values) > len(own):
-        raise TypeError(f"{type(self).__name__} has only {len(own)} fields")
+    names, defaults, factories = _FIELDS.get(type(self)) or _learn(type(self))
     state = vars(self)
-    state.update(zip((each.name for each in own), values, strict=False))
-    for each in own[len(values) :]:
-        if each.name in named:
-            state[each.name] = named.pop(each.name)
-        elif each.default is not MISSING:
-            state[each.name] = each.default
-        elif each.default_factory is not MISSING:
-            state[each.name] = each.default_factory()
-        else:
-            raise TypeError(f"{type(self).__name__} needs a value for {each.name}")
-    if named:
-        raise TypeError(f"{type(self).__name__} got unknown or repeated fields: {', '.join(named)}")
+    state.update(defaults)
+    state.update(zip(names, values, strict=False))
+    if len(values) > len(names) or (named and not named.keys() <= set(names[len(values) :])):
+        raise TypeError(f"{type(self).__name__} got too many, unknown or repeated fields")
+    state.update(named)
+    for name in names[len(values) :]:
+        if state[name] is MISSING:
+            if name not in factories:
+                raise TypeError(f"{type(self).__name__} needs a value for {name}")
+            state[name] = factories[name]()
     if hasattr(self, "__post_init__"):
         self.__post_init__()
 

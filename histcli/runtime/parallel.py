@@ -81,6 +81,8 @@ def strips(shape: Sequence[int], pixels: int = STRIP_PIXELS) -> list[slice]:
 
 def run(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """[work(item) for item in items], shared between this thread and its helpers."""
+    if len(items) == 1 and _progress.get() is None:
+        return [work(items[0])]
     results: dict[int, Result] = {}
     failures: list[BaseException] = []
     pending = iter(range(len(items)))

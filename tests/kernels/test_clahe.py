@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import histcli
-from histcli.kernels.clahe import tiles
+from histcli.kernels.clahe import small, tiles
 from tests import strategies, twins
 
 
@@ -102,3 +102,15 @@ def test_a_tile_with_few_counted_pixels_leaves_no_halo():
     mask[10, 100] = mask[90, 100] = True
     image[10, 100] = image[90, 100] = 255
     assert np.abs(histcli.clahe(image, tiles=2, mask=mask)[:, :64].astype(int) - alone[:, :64]).max() <= 1
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize(("shape", "grid"), [((200, 310), (8, 8)), ((33, 2), (3, 5)), ((512, 512), (7, 4))])
+def test_a_small_plane_gets_the_same_pixels_by_its_own_way(monkeypatch, dtype, shape, grid):
+    image = noise(shape).astype(dtype) * dtype(1 if dtype == np.uint8 else 99)
+    with monkeypatch.context() as patch:
+        patch.setattr(small, "Interpolation", None)
+        quick = histcli.clahe(image, tiles=grid)
+    monkeypatch.setattr(small, "_MOST_PIXELS", 0)
+    monkeypatch.setattr(tiles, "_SMALL_ROW", 0)
+    assert np.array_equal(histcli.clahe(image, tiles=grid), quick)

@@ -75,7 +75,7 @@ class Interpolation:
             value += slope[0]
         if self._tile_weights[pair].min() < 1:
             value /= np.maximum(blender.blend_per_tile(self._tile_weights[pair, :, 0], y_weights), np.float32(1e-30))
-        np.rint(value, out=out, casting="unsafe")
+        store_rounded(value, out)
 
 
 class _Blender:
@@ -85,20 +85,17 @@ class _Blender:
         self.cell_of_column, self.column_weights = x_axis.neighbours()
         cells = np.arange(x_axis.count + 1)
         self.left, self.right = np.maximum(cells - 1, 0), np.minimum(cells, x_axis.count - 1)
-        self.bins = bins = 256 if 128 < bins < 256 else bins  # video's 220 levels get the short cut in `entries` too
+        self.bins = bins = _padded(bins)
         self.row_entries = len(cells) * bins
         self.strip_rows = max(1, min(parallel.STRIP_PIXELS // x_axis.size, tallest_cell))
-        self.luts_per_row = self.row_entries <= 2 * x_axis.size
+        self.luts_per_row = has_short_luts(x_axis, bins)
         # (a + bi)(1 - wi) has the real part a + wb: one contiguous multiply does the horizontal blend.
         self.x_weights = (1 - 1j * self.column_weights).astype(np.complex64)
         self._own = threading.local()
 
     def paired(self, luts: Array) -> Array:
-        """For each row of tiles, the left LUT beside the step to the right one: one gather fetches both."""
-        if unused := self.bins - luts.shape[-1]:
-            luts = np.pad(luts, ((0, 0), (0, 0), (0, unused)))
-        left = luts[:, self.left]
-        return np.stack([left, luts[:, self.right] - left], axis=-1).reshape(len(luts), -1)
+        unused = self.bins - luts.shape[-1]
+        return paired(np.pad(luts, ((0, 0), (0, 0), (0, unused))) if unused else luts)
 
     def entries(self, bins: Array) -> Array:
         """Where each pixel's bin lies in the strip's LUTs."""
@@ -115,7 +112,6 @@ class _Blender:
     def blend(self, pairs: Array, entries: Array, row_weights: Array) -> Array:
         upper, lower = pairs
         if self.luts_per_row:
-            # Blending the small LUTs once per row is cheaper than blending every pixel vertically.
             per_row = (lower - upper) * row_weights
             per_row += upper
             return self._blend_across(per_row, entries)
@@ -128,7 +124,7 @@ class _Blender:
     def _blend_across(self, pairs: Array, entries: Array) -> Array:
         gathered = pairs.view(np.complex64).take(entries, out=self._own.gathered[: len(entries)], mode="wrap")
         gathered *= self.x_weights
-        return _real_part(gathered)
+        return real_part(gathered)
 
     def blend_per_tile(self, values: Array, row_weights: Array) -> Array:
         """The blend of one number per tile, (2, tiles)."""
@@ -138,7 +134,32 @@ class _Blender:
         return blended
 
 
-def _real_part(numbers: Array) -> Array:
+def _padded(bins: int) -> int:
+    """Video's 220 levels get the short cut in `entries` too."""
+    return 256 if 128 < bins < 256 else bins
+
+
+def has_short_luts(x_axis: TileAxis, bins: int) -> bool:
+    """Beside a row of pixels. Then it is cheaper to blend the LUTs for each row than to blend each pixel twice."""
+    return (x_axis.count + 1) * _padded(bins) <= 2 * x_axis.size
+
+
+def paired(luts: Array) -> Array:
+    """For each row of tiles, each cell's left LUT beside the step to its right one: one gather fetches both."""
+    rows, columns, bins = luts.shape
+    pairs = np.zeros((rows, columns + 1, bins, 2), np.float32)
+    pairs[:, 0, :, 0], pairs[:, 1:, :, 0] = luts[:, 0], luts
+    np.subtract(luts[:, 1:], luts[:, :-1], out=pairs[:, 1:-1, :, 1])
+    return pairs.reshape(rows, -1)
+
+
+def store_rounded(values: Array, out: Array) -> None:
+    """Ties go to even. Adding this float leaves the whole number in the low bits, sooner than rint and a cast do."""
+    values += np.float32(3 << 22)
+    np.copyto(out, values.view(np.uint32), casting="unsafe")
+
+
+def real_part(numbers: Array) -> Array:
     if np.little_endian:  # a truncating cast is vectorised, and a strided copy is not
         return numbers.view(np.uint64).astype(np.uint32).view(np.float32)
     return np.ascontiguousarray(numbers.real)

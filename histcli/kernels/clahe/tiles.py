@@ -1,7 +1,9 @@
 """CLAHE's tiles: their grid, their clipped histograms and their LUTs, in OpenCV's arithmetic."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +12,19 @@ from histcli.kernels.arrays import Array
 from histcli.kernels.binning import Binning
 from histcli.kernels.grids import Grid, mirrored
 from histcli.runtime import parallel
-from histcli.runtime.frozen import frozen
 
 # Smaller tiles are counted a whole row at a time, in fewer calls.
 _LARGE_TILE = 1 << 14
+# Nor is a row of so few pixels worth a thread.
+_SMALL_ROW = 1 << 16
 
 
-@frozen
-class TileAxis:
+class TileAxis(NamedTuple):
     """One direction of an image, covered by `count` tiles of `length` pixels; the last may overhang."""
 
     size: int
     length: int
-    count: int
+    count: int  # type: ignore[assignment]
 
     def neighbours(self) -> tuple[Array, Array]:
         """For each pixel, how many tile centres it has passed, and its weight toward the next."""
@@ -45,6 +47,8 @@ def grid_of(shape: tuple[int, ...], columns: int, rows: int) -> tuple[TileAxis, 
 def count(index: Grid, valid: Grid | None, bins: int, y_axis: TileAxis, x_axis: TileAxis, tile_rows: range) -> Array:
     """The histograms of some rows of tiles, from a plane of bin numbers: (rows, columns, bins)."""
     length = y_axis.length
+    if isinstance(index, np.ndarray) and valid is None and length * x_axis.count * x_axis.length <= _SMALL_ROW:
+        return _count_small(index, bins, length, x_axis, tile_rows)
     if isinstance(index, np.ndarray):
         return np.stack(
             parallel.run(lambda row: _count_rows(index, valid, bins, x_axis, row * length, length), tile_rows)
@@ -53,6 +57,16 @@ def count(index: Grid, valid: Grid | None, bins: int, y_axis: TileAxis, x_axis: 
     for row, _, strip, valid_strip in _strips(index, valid, y_axis, tile_rows):
         counts[row - tile_rows.start] += _count_rows(strip, valid_strip, bins, x_axis, 0, len(strip), True)
     return counts
+
+
+def _count_small(index: Array, bins: int, height: int, x_axis: TileAxis, tile_rows: range) -> Array:
+    """With one call for each row of tiles, on one thread."""
+    size, width = x_axis.count * bins, x_axis.count * x_axis.length
+    offsets = np.arange(0, size, bins, dtype=np.uint16 if size < 1 << 16 else np.intp).repeat(x_axis.length)
+    rows = (mirrored(index, row * height, (row + 1) * height, 0, width) for row in tile_rows)
+    return np.array([np.bincount((row + offsets).ravel(), minlength=size) for row in rows]).reshape(
+        len(tile_rows), -1, bins
+    )
 
 
 def count_levels(
@@ -127,9 +141,17 @@ def clip(counts: Array, clip_limit: float, repeat: bool) -> Array:
     if bins > 256:  # OpenCV's whole steps would leave up to half of so many bins without any
         spread: Array = clipped + each + np.diff(np.arange(bins + 1) * remainder // bins)
         return spread
-    step_number, off_step = np.divmod(np.arange(bins), bins // np.maximum(remainder, 1))
-    result: Array = clipped + each + ((off_step == 0) & (step_number < remainder))
+    result: Array = clipped + each + _stepped(bins)[remainder[..., 0]]
     return result
+
+
+@cache
+def _stepped(bins: int) -> Array:
+    """For each remainder, the bins that OpenCV hands one count of it: (remainders, bins)."""
+    remainder = np.arange(bins, dtype=np.uint16)[:, None]
+    step_number, off_step = np.divmod(remainder.T, bins // np.maximum(remainder, 1))
+    chosen: Array = (off_step == 0) & (step_number < remainder)
+    return chosen
 
 
 def _fill_to_limit(counts: Array, limit: Array, area: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from histcli.kernels.arrays import Array
 from histcli.kernels.clahe import tiles
-from histcli.kernels.clahe.interpolation import Interpolation
+from histcli.kernels.clahe.small import interpolation_for
 from histcli.kernels.clahe.tables import Rule, Tables
 from histcli.kernels.clahe.tiles import TileAxis
 from histcli.kernels.grids import STRIP_PIXELS, Computed, Grid, reflected
@@ -19,7 +19,7 @@ class VolumeMapping:
         self._plane, self._valid, self._rule = plane, valid, rule
         self._z_axis, self._y_axis, self._x_axis = axes
         self._centres_passed, self._z_weights = self._z_axis.neighbours()
-        self._interpolation = Interpolation(rule.binning, self._y_axis, self._x_axis, rule.target_cdf is not None)
+        self._interpolation = interpolation_for(rule.binning, self._y_axis, self._x_axis, rule.target_cdf is not None)
         self._layer, self._begun = lru_cache(2)(self._count_layer), -1
 
     def _slice(self, grid: Grid, z: int) -> Grid:
