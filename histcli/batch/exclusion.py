@@ -1,13 +1,14 @@
 """--exclude: a pattern without a slash is for a name at any depth, and one with a slash for the end of a path."""
 
 import os
+import re
 from collections.abc import Sequence
 from fnmatch import fnmatch
 
 
 class Exclusion:
     def __init__(self, patterns: Sequence[str]) -> None:
-        self._patterns = [each.replace(os.sep, "/").removeprefix("./").removeprefix("**/") for each in patterns]
+        self._patterns = [re.sub(r"^(\.\.?/|\*\*/)+", "", each.replace(os.sep, "/")) for each in patterns]
 
     def has_found(self, name: str, path: str) -> bool:
         """For an entry that lies at `name` below the folder that is being searched."""
@@ -24,7 +25,7 @@ class Exclusion:
         return any(self._matches(folders[:count], True) for count in range(1, len(folders) + 1))
 
     def _matches(self, parts: list[str], is_folder: bool) -> bool:
-        for pattern in self._patterns:
+        for pattern in self._patterns if parts else ():
             if is_folder or not pattern.endswith("/"):
                 starts = range(len(parts)) if "/" in pattern.rstrip("/") else [-1]
                 if any(fnmatch("/".join(parts[start:]), pattern.rstrip("/")) for start in starts):
@@ -33,4 +34,5 @@ class Exclusion:
 
 
 def _parts(path: str) -> list[str]:
-    return os.path.normpath(path).split(os.sep)
+    """The dots that lead to a place are not names, or ".*" would match them."""
+    return [part for part in os.path.normpath(path).split(os.sep) if part not in (os.curdir, os.pardir)]

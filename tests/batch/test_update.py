@@ -135,3 +135,11 @@ def test_finding_nothing_can_be_allowed(cli, command):
     assert "--allow-empty" in cli(f"{command} --files-from list", status=2).err
     assert cli(f"{command} --files-from list --allow-empty --json").out == ""
     assert os.listdir() == ["list"]
+
+
+@pytest.mark.parametrize("inputs", [". -r", ".. -r", "../sub/c.png"])
+def test_excluding_hidden_names_spares_the_dots_of_a_path(cli, folder, monkeypatch, inputs):
+    save("in/sub/.cache/d.png")
+    monkeypatch.chdir("in/sub")
+    found = [Path(each["input"]).stem for each in cli(f"hist {inputs} --json --exclude .* --exclude ../a.png").records]
+    assert set(found) - {"b"} == {"c"}
