@@ -190,11 +190,11 @@ def _caller_level() -> int:
 
 
 def _companion(name: str, given: Any, axes: str | None) -> _Pages:
-    """A mask or a reference has the image's axes, or the last few of them, or those without channels."""
-    letters, dimensions = re.sub(r"\d", "", axes or ""), np.ndim(given)
-    has_no_channels = name == "mask" and dimensions < len(letters)
-    letters = (letters.replace("c", "") if has_no_channels else letters)[-dimensions:]
-    if dimensions > 2 and len(letters) == dimensions:
+    """A mask or a reference has the image's axes in the same order, though it may lack some."""
+    letters, dimensions = re.sub(r"\d", "", (axes or "").lower()), np.ndim(given)
+    for spare in "cntz" if name == "mask" else "ntzc":
+        letters = letters.replace(spare, "") if len(letters) > dimensions else letters
+    if letters and len(letters) == dimensions:
         with suppress(UsageError):
             return _pages(name, given, letters)
     return _pages(name, given, None)
@@ -205,13 +205,13 @@ def _masks(given: Keywords, image: _Pages) -> list[Raster]:
         return []
     mask = _companion("mask", given["mask"], given["axes"])
     masks = [mask_of(each) for each in mask.pictures]
-    others = {axis: length for axis, length in image.stack.axes.items() if axis != "c"}
-    if len(masks) > 1 and mask.stack.axes == others != image.stack.axes:  # the same for every channel
-        by_page = np.arange(len(masks)).reshape(
-            [1 if axis == "c" else length for axis, length in image.stack.axes.items()]
-        )
-        return [masks[at] for at in np.broadcast_to(by_page, tuple(image.stack.axes.values())).flat]
-    return masks
+    if len(masks) == 1:
+        return masks
+    own, axes = {axis: length for axis, length in mask.stack.axes.items() if length > 1}, image.stack.axes
+    if not own.items() <= axes.items():
+        raise UsageError(f"a mask of shape {mask.array.shape} does not fit an image of shape {image.array.shape}")
+    by_page = np.arange(len(masks)).reshape([own.get(axis, 1) for axis in axes])
+    return [masks[at] for at in np.broadcast_to(by_page, tuple(axes.values())).flat]
 
 
 def _saved_map(given: Any) -> LutSet:

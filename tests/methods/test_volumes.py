@@ -89,3 +89,21 @@ def test_channels_first_without_axes_warns_the_caller():
 def test_wrong_axes_are_named(axes, cause):
     with pytest.raises(ValueError, match=cause):
         histcli.equalize(varied((4, 5)), axes=axes)
+
+
+@pytest.mark.parametrize(
+    ("axes", "kept", "keeps_dimensions"),
+    [("xy", "xy", False), ("xyz", "xy", False), ("xyzt", "xyz", False), ("ncyx", "nyx", True), ("nzyx", "nyx", True)],
+)
+def test_a_mask_is_spread_along_the_axes_that_it_lacks(axes, kept, keeps_dimensions):
+    random = np.random.default_rng(0)
+    image = random.integers(0, 99, [8 if axis in "yx" else 2 for axis in axes], np.uint8)
+    mask = random.random([length if axis in kept else 1 for axis, length in zip(axes, image.shape, strict=True)]) > 0.5
+    found = histcli.equalize(image, axes=axes, mask=mask if keeps_dimensions else mask.squeeze())
+    whole = np.ma.array(image, mask=~np.broadcast_to(mask, image.shape))
+    assert np.array_equal(found, histcli.equalize(whole, axes=axes).data)
+
+
+def test_a_mask_along_other_axes_is_refused():
+    with pytest.raises(ValueError, match="does not fit"):
+        histcli.equalize(np.ones((2, 4, 8, 8)), axes="tzyx", mask=np.ones((4, 2, 8, 8)))
