@@ -70,6 +70,9 @@ def _streaming(steps: Sequence[Step], asked: Enhancing) -> inputs.Streams | None
     """Tells for a format whether its frames can be written as they arrive, and then be forgotten."""
     output = asked.output
     reads_twice = asked.lut.shared or asked.is_sequence or any(step.method.looks_ahead for step in steps)
+    has_other_axes = (asked.reading.axes or "tyx") not in ("tyx", "tyxc")
+    if has_other_axes or any(len(step.masks()) > 1 for step in steps):  # both need the number of frames
+        return None
     if reads_twice or asked.parallelism.cluster or output.dry_run or output.format or output.in_place or output.update:
         return None
     to_stream = output.output == STREAM or (output.output is None and asked.inputs == (STREAM,))

@@ -124,6 +124,8 @@ def read_one(source: Source, asked: OneImage) -> tuple[Document, int]:
     reading.quiet_codecs()
     try:
         document = loading.opening(asked.reading).read(source.open())
+        if document.damage:
+            streams.message("note", f"{source.path}: {document.damage}")
         return document, shown_page(document, asked.channels)
     except (HistError, OSError) as error:
         raise HistError(f"{source.path}: {describe(error)}") from None

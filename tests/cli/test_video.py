@@ -128,3 +128,17 @@ def test_ffmpeg_gives_our_picture_from_a_cube(cli, command):
     cli(f"{command} in.png -o ours.png --save-map look.cube")
     ffmpeg("-i in.png -vf lut3d=look.cube theirs.png")
     assert np.abs(load("ours.png").astype(int) - load("theirs.png", "RGB")).mean() <= 1.5
+
+
+@pytest.mark.parametrize("more", ["--mask masks.npy", "--axes nyx"])
+def test_a_pipe_gives_what_a_file_does_when_the_frames_must_be_counted(cli, more):
+    Path("in.y4m").write_bytes(stream := y4m(blinking(3)))
+    np.save("masks.npy", np.stack([noise((48, 64), seed) % 2 for seed in range(3)]))
+    cli(f"equalize in.y4m -o out.y4m {more}")
+    assert process(f"equalize {more}", "-", input=stream).stdout == Path("out.y4m").read_bytes()
+
+
+@pytest.mark.parametrize("command", ["compare in.y4m", "split in.y4m -o out"])
+def test_looking_at_one_frame_tells_of_a_broken_end(cli, command):
+    Path("in.y4m").write_bytes(y4m(blinking(3))[:-9])
+    assert "ends inside frame 3" in cli(command).err
