@@ -33,6 +33,7 @@ class Outcome:
     sidecar_terms: Terms | None = None
     workings: dict[str, Working] = field(default_factory=dict)
     dtype: str = ""
+    is_video: bool = False
     counted: Counted | None = None
     channels: dict[str, Histogram] = field(default_factory=dict)
     size: tuple[int, int] = (0, 0)

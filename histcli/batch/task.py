@@ -40,6 +40,7 @@ class Task:
                 outcome = self._work(document, content, job, staging)
         except Exception as error:
             return Outcome.failure(error)
+        outcome.is_video = document.stack.is_video
         if document.damage and outcome.status != "failed":
             outcome.status, outcome.error = "failed", document.damage
             if outcome.holds_whole_frames:

@@ -81,10 +81,13 @@ class Extras:
         from histcli.batch.counting import Count
         from histcli.core import pooling
 
+        are_video = set[bool]()
+
         def each_image(scales: pooling.Scales, add: Callable[[str, pooling.Counted], None]) -> None:
             def take(job: Job, outcome: Outcome) -> None:
                 if outcome.counted:  # a file that cannot be read fails by name in the second pass
                     add(job.source.path, outcome.counted)
+                    are_video.add(outcome.is_video)
 
             # Skipped inputs are counted too, so that a resumed run uses the same table.
             every, count = [Job(job.source) for job in jobs], Count(task.opening, self._step, scales, task.sequence)
@@ -92,6 +95,7 @@ class Extras:
 
         decided = pooling.decide(self._step.method, each_image)
         outcome = Outcome(notes=decided.notes, workings=decided.workings, dtype=decided.dtype, finding=decided.finding)
+        outcome.is_video = are_video == {True}
         for text in outcome.note_texts:
             self._report.note("the table", text)
         if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
@@ -126,7 +130,7 @@ class Extras:
             if not outcome.workings:
                 raise HistError(f"{lut.save_map} was not written: no plane of the image was mapped")
             require_whole_luts(outcome)
-            content = map_file.content_for(lut.save_map, self._lut_set(outcome))
+            content = map_file.content_for(lut.save_map, self._lut_set(outcome), outcome.is_video)
             running.write(lut.save_map, lambda file: file.write(content))
             self._record(lut.save_map)
         if plot and self._is_due(plot, is_unchanged):

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ _FORMAT, _NEWEST = "histcli-map", 2
 _CUBE_SIDE = 65
 
 
-def content_for(path: str, maps: LutSet) -> bytes:
-    """In the format that the name asks for."""
-    return _cube(maps) if path.lower().endswith(".cube") else dumps(maps)
+def content_for(path: str, maps: LutSet, is_of_luma: bool = False) -> bytes:
+    """In the format that the name asks for. A video's luma is mapped as gray, but its look is one of YCbCr."""
+    if not path.lower().endswith(".cube"):
+        return dumps(maps)
+    return _cube(replace(maps, options=replace(maps.options, space="ycbcr")) if is_of_luma else maps)
 
 
 def _cube(maps: LutSet) -> bytes:

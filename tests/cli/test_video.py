@@ -142,3 +142,12 @@ def test_a_pipe_gives_what_a_file_does_when_the_frames_must_be_counted(cli, more
 def test_looking_at_one_frame_tells_of_a_broken_end(cli, command):
     Path("in.y4m").write_bytes(y4m(blinking(3))[:-9])
     assert "ends inside frame 3" in cli(command).err
+
+
+@needs_ffmpeg
+def test_a_videos_cube_maps_the_luma_alone(cli):
+    ffmpeg("-f lavfi -i testsrc2=s=96x64:d=0.1 -vf eq=contrast=0.5:saturation=0.3 -pix_fmt yuv444p in.y4m")
+    cli("stretch --from 20 190 in.y4m -o out.y4m --shared --save-map look.cube")
+    ffmpeg("-i in.y4m -vf format=rgb24,lut3d=look.cube -frames 1 theirs.png")
+    ffmpeg("-i out.y4m -frames 1 ours.png")
+    assert np.abs(load("ours.png").astype(int) - load("theirs.png")).mean() < 1.5
