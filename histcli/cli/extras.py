@@ -40,7 +40,7 @@ def check_extras(asked: Enhancing, method: Method, count: int) -> None:
     if lut.save_map and len(asked.chain) > 1:
         raise UsageError("--save-map holds one step's table, so it cannot go with --then; save each step's own")
     if count > 1 and not lut.shared and (flags := lut.given + ["--plot"] * bool(asked.show.plot)):
-        way_out = "add --shared, or give one image" if "shared" in method.LUT_OPTIONS else "give one"
+        way_out = "add --shared, or give one image" if method.LUT_OPTIONS else "give one"
         needs = "one table" if lut.given else "one image"
         raise UsageError(f"{flags[0]} needs {needs}, but there are {count} images; {way_out}")
 

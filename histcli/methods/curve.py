@@ -26,7 +26,7 @@ class Curve(Method):
         "Apply a fixed gamma, power, log or exponential curve.\n\nx is the level as a fraction of the range."
     )
     EXAMPLES: ClassVar = ("dark.jpg --gamma 2.2", "spectrum.tif --log")
-    LUT_OPTIONS: ClassVar = ("explain", "table", "counts", "save_map")
+    LUT_OPTIONS: ClassVar = ("explain", "table", "counts", "save_map", "shared")
 
     gamma: float | None = options.number(None, "G", "x^(1/G): above 1 brightens", above=True)
     power: float | None = options.number(None, "P", "x^P: above 1 darkens", above=True)

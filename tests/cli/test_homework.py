@@ -70,3 +70,11 @@ def test_a_plot_holds_both_histograms_and_the_mapping(cli, command):
 )
 def test_wrong_counts_are_named(cli, more, cause):
     assert cause in cli(f"equalize --counts {more}", status=2).err
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_a_fixed_curve_can_be_saved_from_a_stack(cli, dtype):
+    np.save("in.npy", np.arange(128, dtype=dtype).reshape(2, 8, 8))
+    assert "add --shared" in cli("curve --gamma 2 in.npy --save-map map.json", status=2).err
+    cli("curve --gamma 2 in.npy --save-map map.json --shared"), cli("apply in.npy --map map.json")
+    assert np.array_equal(np.load("in_curve.npy"), np.load("in_apply.npy"))
