@@ -113,7 +113,10 @@ class Enhance(Task):
         if self.wanted.explain and chain.tables_per_channel > 1:
             pages = "its frames" if document.is_arriving else f"its {len(originals)} pages"
             raise UsageError(f"{pages} do not share a table; add --shared for one table")
-        return EnhancedPages(chain, document, self.wanted, first, shown_page(document, options), options.levels)
+        wanted = self.wanted
+        if wanted.plot == "curve" and chain.tables_per_channel == 1:
+            wanted = wanted._replace(explain=True)
+        return EnhancedPages(chain, document, wanted, first, shown_page(document, options), options.levels)
 
     def _may_copy(self, document: Document, own: Format, target: Format, job: Job) -> bool:
         """Whether the input's own bytes will do, if nothing in it needs a change."""

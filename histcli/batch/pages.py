@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from histcli.batch.outcome import Outcome
 from histcli.core.notes import Note
@@ -26,6 +26,8 @@ class Wanted(NamedTuple):
     explain: bool = False
     saves_map: bool = False
     preview: bool = False
+    plot: Literal["histograms", "curve"] | None = None
+    """The curve is left out if the pages have several."""
 
 
 class EnhancedPages:

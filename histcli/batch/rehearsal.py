@@ -37,9 +37,10 @@ class Rehearse(Enhance):
         conversion, pages = convert.Conversion(document, own, target, encoding), self._pages(document, job)
         # What is to be shown is worked out for just the pages that show it.
         shown = {*document.stack.along("c", 0)} if wanted.explain else set()
-        for number in sorted(shown | ({pages.shown} if wanted.preview else set())):
+        shown |= {pages.shown} if wanted.preview else set()
+        for number in range(len(document.pages)) if wanted.plot else sorted(shown):
             pages.enhance(number, document.pages[number])
-        outcome = pages.finish() if wanted.explain or wanted.preview else Outcome()
+        outcome = pages.finish() if shown or wanted.plot else Outcome()
         outcome.status, originals = "skipped", list(document.pages) if document.is_in_memory else document.pages
         if document.is_in_memory:
             document.change_pages(lambda number, page: self._checked(number, page, document))

@@ -40,9 +40,7 @@ def enhance(asked: Enhancing) -> int:
     for path in update.damaged_records if update else ():
         report.note(path, "the record is damaged, so the files that it no longer lists count as new", always=True)
     extras = Extras(asked, steps[0], report, jobs[0], update)
-    measure = "exactly" if asked.show.plot else report.measure
-    saves_map, previews = bool(asked.lut.save_map), asked.show.preview and report.prints
-    task = replace(task, wanted=Wanted(measure, extras.needs_own_table, saves_map, previews))
+    task = replace(task, wanted=extras.wanted)
     if output.dry_run:
         from histcli.cli import dry_run
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from histcli.batch.enhance import Enhance
 from histcli.batch.inputs import STREAM
 from histcli.batch.outcome import Outcome
-from histcli.batch.pages import require_whole_luts
+from histcli.batch.pages import Wanted, require_whole_luts
 from histcli.batch.plan import Job
 from histcli.cli import running
 from histcli.cli.arguments import Enhancing
@@ -52,9 +52,17 @@ class Extras:
         self._asked, self._step, self._report, self._job, self._update = asked, step, report, job, update
 
     @property
-    def needs_own_table(self) -> bool:
-        lut = self._asked.lut
-        return not lut.shared and bool(lut.given or (self._asked.show.plot and self._is_one_curve))
+    def wanted(self) -> Wanted:
+        """Of each image."""
+        lut, show, report = self._asked.lut, self._asked.show, self._report
+        plots = show.plot and not (lut.shared or self._asked.output.dry_run)
+        return Wanted(
+            "exactly" if show.plot else report.measure,
+            bool(lut.given) and not lut.shared,
+            bool(lut.save_map),
+            show.preview and report.prints,
+            ("curve" if self._is_one_curve else "histograms") if plots else None,
+        )
 
     @property
     def _is_one_curve(self) -> bool:

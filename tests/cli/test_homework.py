@@ -78,3 +78,12 @@ def test_a_fixed_curve_can_be_saved_from_a_stack(cli, dtype):
     assert "add --shared" in cli("curve --gamma 2 in.npy --save-map map.json", status=2).err
     cli("curve --gamma 2 in.npy --save-map map.json --shared"), cli("apply in.npy --map map.json")
     assert np.array_equal(np.load("in_curve.npy"), np.load("in_apply.npy"))
+
+
+@pytest.mark.parametrize("command", ["equalize", "clahe", "stretch --then clahe"])
+@pytest.mark.parametrize("shape", [(8, 8), (3, 8, 8)])
+def test_a_plot_is_the_same_for_a_skipped_image_and_needs_no_single_table(cli, command, shape):
+    np.save("in.npy", np.random.default_rng(0).integers(0, 99, shape, np.uint8))
+    cli(f"{command} in.npy --plot first.svg"), cli(f"{command} in.npy --skip-existing --plot second.svg")
+    assert (plot := Path("first.svg").read_text()) == Path("second.svg").read_text()
+    assert ("Mapping" in plot) == (command == "equalize" and len(shape) == 2)
