@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 _LEAD = 16
 _POLL_SECONDS = 0.2
 
-Recording = Callable[[Job, str], None]
-"""Takes a job and the file that holds its result, just before that is given its name."""
+Recording = Callable[[Job, str, bool], None]
+"""Takes a job, the file that holds its result and whether that is complete, just before it is given its name."""
 
 
 class Executor(Protocol):
@@ -138,8 +138,8 @@ def _commit(job: Job, outcome: Outcome, staging: str | None, following: Followin
     try:
         # Sidecars go first, so that --skip-existing never finds a result that lacks them.
         following.follow(job, outcome)
-        if record and staging and outcome.status == "ok":
-            record(job, job.source.path if outcome.is_untouched else staging)
+        if record and staging and (outcome.status == "ok" or outcome.holds_whole_frames):
+            record(job, job.source.path if outcome.is_untouched else staging, outcome.status == "ok")
     except HistError as error:
         outcome = Outcome.failure(error)
     if staging is None or job.destination is None:

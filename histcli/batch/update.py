@@ -117,12 +117,13 @@ class Update:
             self._above[folder] = [self._book(real), *(self._books_above(parent) if parent != real else [])]
         return self._above[folder]
 
-    def record(self, job: Job, result: str, path: str | None = None) -> None:
+    def record(self, job: Job, result: str, is_complete: bool = True, path: str | None = None) -> None:
         """`result` is the file that is about to become `path`, which by default is the job's output."""
         book, name = self._place(job, path or job.destination or "")
         source, in_place = self._sources[job.source.path], self._in_place and path is None
+        settings = self._settings if is_complete else ""  # it is ours to replace, but never up to date
         try:
-            book.record.add(Entry(name, in_place, source, self._settings, digest_of(result)))
+            book.record.add(Entry(name, in_place, source, settings, digest_of(result)))
         except OSError as error:
             raise HistError(f"cannot write the record {book.record.path}: {describe(error)}") from None
 

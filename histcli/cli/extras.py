@@ -153,7 +153,7 @@ class Extras:
 
     def _record(self, path: str) -> None:
         if self._update:
-            self._update.record(self._job, path, path)
+            self._update.record(self._job, path, path=path)
 
     def _lut_set(self, outcome: Outcome) -> LutSet:
         luts = {name: working.lut for name, working in outcome.workings.items()}

@@ -143,3 +143,12 @@ def test_excluding_hidden_names_spares_the_dots_of_a_path(cli, folder, monkeypat
     monkeypatch.chdir("in/sub")
     found = [Path(each["input"]).stem for each in cli(f"hist {inputs} --json --exclude .* --exclude ../a.png").records]
     assert set(found) - {"b"} == {"c"}
+
+
+def test_the_frames_of_a_broken_video_do_not_block_the_next_run(cli, folder):
+    whole = b"YUV4MPEG2 W8 H8 Cmono\n" + (b"FRAME\n" + bytes(range(64))) * 3
+    Path("in/v.y4m").write_bytes(whole[:-9])
+    for _ in range(2):
+        assert "ends inside" in cli("clahe in -r -o out --update -j 1", status=1).err
+    Path("in/v.y4m").write_bytes(whole)
+    assert redone(cli) == "v"
