@@ -96,10 +96,15 @@ class Update:
 
     def _reason(self, job: Job) -> str:
         assert job.destination is not None
-        book, name = self._place(job, job.destination)
-        same = self._sources[job.source.path], self._settings
-        results = [each.result for each in book.by_output.get(name, ()) if (each.source, each.settings) == same]
-        return UP_TO_DATE if results and digest_of(job.destination) in results else ""
+        return UP_TO_DATE if self.is_current(job, job.destination) else ""
+
+    def is_current(self, job: Job, path: str) -> bool:
+        """Whether it holds what the job made from this input, with these settings."""
+        (book, name), held = self._place(job, path), self._sources[job.source.path]
+        originals = [held, *(each.source for each in book.replaced.get(held, ()) if self._in_place)]
+        entries = book.by_output.get(name, ())
+        results = [each.result for each in entries if each.source in originals and each.settings == self._settings]
+        return bool(results) and digest_of(path) in results
 
     def _in_place_reason(self, job: Job) -> str:
         """An earlier run may have started from any folder above the file, and have known it by another name."""

@@ -72,19 +72,19 @@ class Extras:
             return False
         return bool(self._step.method.LUT_OPTIONS) and len(self._asked.chain) == 1
 
-    def _is_due(self, path: str | None, is_unchanged: bool) -> bool:
+    def _is_due(self, path: str | None) -> bool:
         output = self._asked.output
         if not path or output.dry_run:
             return False
-        return not ((output.skip_existing or (output.update and is_unchanged)) and os.path.exists(path))
+        if self._update:
+            return not self._update.is_current(self._job, path)
+        return not (output.skip_existing and os.path.exists(path))
 
-    def _are_wanted(self, is_unchanged: bool) -> bool:
-        asked = self._asked
-        return asked.lut.prints_working or any(self._is_due(path, is_unchanged) for path in asked.also_written.values())
+    def _are_wanted(self) -> bool:
+        return self._asked.lut.prints_working or any(map(self._is_due, self._asked.also_written.values()))
 
     def with_shared_table(self, task: Enhance, jobs: Sequence[Job]) -> Enhance:
-        is_unchanged = all(job.skipped for job in jobs)
-        if not self._asked.lut.shared or (is_unchanged and not self._are_wanted(is_unchanged)):
+        if not self._asked.lut.shared or (all(job.skipped for job in jobs) and not self._are_wanted()):
             return task
         from histcli.batch.counting import Count
         from histcli.core import pooling
@@ -108,23 +108,25 @@ class Extras:
             self._report.note("the table", text)
         if not outcome.workings:  # nothing was readable, or no pixel counts: each file will say so
             return task
-        self.give(outcome, f"{len(jobs)} files" if len(jobs) > 1 else jobs[0].source.name, is_unchanged)
+        self.give(outcome, f"{len(jobs)} files" if len(jobs) > 1 else jobs[0].source.name)
         shared = replace(self._step, method=decided.method or Apply(self._lut_set(outcome)), smooth=0)
         return replace(task, steps=(shared, *task.steps[1:]))
 
     def after(self, task: Enhance, job: Job, outcome: Outcome) -> None:
         """For one image's own table."""
-        if self._asked.lut.shared or outcome.status == "failed" or not self._are_wanted(bool(job.skipped)):
+        if self._asked.lut.shared or outcome.status == "failed" or not self._are_wanted():
             return
+        if job.skipped and self._asked.output.in_place:
+            raise UsageError(f"{job.source.path} is enhanced already, and its table or plot needs the original")
         if job.skipped:  # its output exists, but its table was asked for too
             from histcli.batch.rehearsal import Rehearse
 
             outcome = Rehearse(**vars(task))(job, None, parallel.usable_cores())
             if outcome.status == "failed":
                 raise (UsageError if outcome.is_usage_error else HistError)(f"{job.source.path}: {outcome.error}")
-        self.give(outcome, job.source.name, bool(job.skipped))
+        self.give(outcome, job.source.name)
 
-    def give(self, outcome: Outcome, subject: str, is_unchanged: bool = False) -> None:
+    def give(self, outcome: Outcome, subject: str) -> None:
         lut, plot, step = self._asked.lut, self._asked.show.plot, self._step
         if lut.table:
             self._report.table(lut.table, outcome, step.options.strength)
@@ -132,7 +134,7 @@ class Extras:
             self._report.explain(step.method.NAME, outcome, step.options.strength)
         if lut.prints_working and len(self._asked.chain) > 1:
             self._report.note("the working", "it is that of the first step alone")
-        if lut.save_map and self._is_due(lut.save_map, is_unchanged):
+        if lut.save_map and self._is_due(lut.save_map):
             from histcli.files import map_file
 
             if not outcome.workings:
@@ -141,7 +143,7 @@ class Extras:
             content = map_file.content_for(lut.save_map, self._lut_set(outcome), outcome.is_video)
             running.write(lut.save_map, lambda file: file.write(content))
             self._record(lut.save_map)
-        if plot and self._is_due(plot, is_unchanged):
+        if plot and self._is_due(plot):
             from histcli.cli import drawings
             from histcli.display import plots
 

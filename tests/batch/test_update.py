@@ -152,3 +152,23 @@ def test_the_frames_of_a_broken_video_do_not_block_the_next_run(cli, folder):
         assert "ends inside" in cli("clahe in -r -o out --update -j 1", status=1).err
     Path("in/v.y4m").write_bytes(whole)
     assert redone(cli) == "v"
+
+
+@pytest.mark.parametrize("more", ["", "--shared"])
+def test_a_saved_map_is_redone_when_it_is_stale_or_altered(cli, folder, more):
+    command, saved = f"equalize in/a.png -o out --update {more}", Path("out/map.json")
+    cli(f"{command} --save-map {saved}")
+    first = saved.read_bytes()
+    save("in/a.png", noise(seed=9) // 2)
+    cli(command), cli(f"{command} --save-map {saved}")
+    assert (second := saved.read_bytes()) != first
+    saved.write_text("{}")
+    cli(f"{command} --save-map {saved}")
+    assert saved.read_bytes() == second
+
+
+def test_no_map_is_made_from_a_file_that_was_enhanced_in_place(cli, folder):
+    command = "equalize in/a.png --in-place --update --save-map map.json"
+    cli(command), cli(command)
+    os.remove("map.json")
+    assert "needs the original" in cli(command, status=2).err
