@@ -68,7 +68,7 @@ class Enhance(Task):
         target, encoding = self._target(document, own, job)
         conversion, pages = convert.Conversion(document, own, target, encoding), self._pages(document, job)
         is_turned = target is not own and document.pages[0].orientation != 1
-        pages.outcome.sidecar_terms = sidecars.Terms(is_turned, encoding.strip, self.force)
+        pages.outcome.sidecar_terms = sidecars.Terms(is_turned, encoding.strip, self.force or job.is_redone)
         may_copy = self._may_copy(document, own, target, job)
         if not may_copy:
             self._refuse_losses(document)

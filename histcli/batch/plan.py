@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from histcli.batch import disks
@@ -64,6 +64,8 @@ class Job:
     """That of the format asked for; None keeps the input's."""
     skipped: str = ""
     """Why it is not to be done."""
+    is_redone: bool = False
+    """An earlier run wrote its output, so the sidecars there are ours too."""
 
 
 def plan(
@@ -84,14 +86,14 @@ def plan(
     for flag, path in also_written.items():
         guard.claim_new(path, flag, where.force or where.skip_existing or is_ours(jobs[0], path))
     planned = []
-    for job in jobs:
+    for job in (replace(job, is_redone=True) if is_ours(job, job.destination or "") else job for job in jobs):
         destination = job.destination
         assert destination is not None
         spared = where.in_place or where.skip_existing
         if destination != STREAM and guard.claim(destination, job.source.path, spared):
             if where.skip_existing:
                 job = Job(job.source, destination, skipped=EXISTS)
-            elif not (where.force or where.in_place or is_ours(job, destination)):
+            elif not (where.force or where.in_place or job.is_redone):
                 way_out = ", or --skip-existing to leave it" * (not where.update)
                 unknown = ", and --update has no record of it" * where.update
                 raise UsageError(f"{job.destination} exists{unknown}; use --force to replace it{way_out}")

@@ -88,9 +88,7 @@ def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
         found.sources, opening = sequence.sources, opening._replace(axes=None)
     is_here = len(found.sources) == 1 and not asked.parallelism.cluster
     sink = streams.write_image if is_here else None
-    return Enhance(
-        opening, steps, asked.encoding, output.in_place, output.force or output.update, Wanted(), sequence, sink
-    )
+    return Enhance(opening, steps, asked.encoding, output.in_place, output.force, Wanted(), sequence, sink)
 
 
 def _jobs(task: Enhance, found: Inputs, asked: Enhancing) -> tuple[list[Job], "Update | None"]:

@@ -172,3 +172,12 @@ def test_no_map_is_made_from_a_file_that_was_enhanced_in_place(cli, folder):
     cli(command), cli(command)
     os.remove("map.json")
     assert "needs the original" in cli(command, status=2).err
+
+
+def test_an_unknown_sidecar_needs_force_but_our_own_does_not(cli, folder):
+    Path("in/a.pgw").write_text("1"), os.mkdir("out"), Path("out/a.pgw").write_text("theirs")
+    assert "--force" in cli("clahe in -r -o out --update -j 1", status=1).err
+    os.remove("out/a.pgw")
+    assert redone(cli) == "a"
+    Path("in/a.pgw").write_text("2"), os.remove("out/a.png")
+    assert (redone(cli), Path("out/a.pgw").read_text()) == ("a", "2")
