@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 Sink = Callable[[Iterable[bytes | memoryview]], None]
 
 
+def name_of(steps: Iterable[Step]) -> str:
+    return "_".join(step.method.NAME for step in steps)
+
+
 class _Passing:
     """As much of a file as a writer of frames needs."""
 
@@ -61,7 +65,7 @@ class Enhance(Task):
 
     @property
     def name(self) -> str:
-        return "_".join(step.method.NAME for step in self.steps)
+        return name_of(self.steps)
 
     def _work(self, document: Document, content: Content, job: Job, staging: str | None) -> Outcome:
         own = catalog.by_content(content)

@@ -101,6 +101,26 @@ def plan(
     return planned
 
 
+def without_results(
+    inputs: Inputs, where: OutputOptions, suffix: str, is_ours: Callable[[Job, str], bool]
+) -> list[Source]:
+    """The inputs but those that an earlier run made from the others, as a glob finds them the second time."""
+    if where.in_place:
+        return inputs.sources
+    into_folder, here = _output_is_folder(inputs, where), os.getcwd()
+
+    def whole(path: str) -> str:
+        return os.path.normpath(os.path.join(here, path))
+
+    given = {whole(source.path) for source in inputs.sources}
+    for source in inputs.sources:
+        job = _job(source, where, suffix, into_folder)
+        result = whole(job.destination or "")
+        if result in given and result != whole(source.path) and is_ours(job, job.destination or ""):
+            given.remove(result)
+    return [source for source in inputs.sources if whole(source.path) in given]
+
+
 class Guard:
     """Keeps a run from writing over what it reads, or writing one file twice."""
 

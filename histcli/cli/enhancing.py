@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from histcli.batch import inputs, plan
-from histcli.batch.enhance import Enhance
+from histcli.batch.enhance import Enhance, name_of
 from histcli.batch.inputs import STREAM, Inputs
 from histcli.batch.outcome import Outcome
 from histcli.batch.pages import Wanted
@@ -27,11 +27,17 @@ if TYPE_CHECKING:
 def enhance(asked: Enhancing) -> int:
     output, steps = asked.output, tuple(map(loading.step, asked.chain))
     found = inputs.gather(asked.inputs, asked.finding, output.output, _streaming(steps, asked))
+    update = None
+    if output.update and found.sources:
+        from histcli.cli import updating
+
+        update = updating.begin(steps, asked)
+        found.sources = plan.without_results(found, output, name_of(steps), update.is_ours)
     check_extras(asked, steps[0].method, len(found.sources))
     if not found.sources:
         return Report(found, replace(asked.style, stdout_is_taken=asked.style.json)).finish()
     task = _task(steps, found, asked)
-    jobs, update = _jobs(task, found, asked)
+    jobs = _jobs(task, found, asked, update)
     report = _report(jobs, found, asked)
     if asked.is_sequence and not (asked.lut.shared or any(_uses_neighbours(step) for step in steps)):
         report.note(
@@ -91,18 +97,15 @@ def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
     return Enhance(opening, steps, asked.encoding, output.in_place, output.force, Wanted(), sequence, sink)
 
 
-def _jobs(task: Enhance, found: Inputs, asked: Enhancing) -> tuple[list[Job], "Update | None"]:
+def _jobs(task: Enhance, found: Inputs, asked: Enhancing, update: "Update | None") -> list[Job]:
     where = asked.output
     if where.dry_run and asked.only_looks and not where.skip_existing:
         where = replace(where, force=True)  # it replaces nothing, so an output that exists is no obstacle
     written = {flag: path for flag, path in asked.also_written.items() if path != STREAM}
-    if not where.update:
-        return plan.plan(found, where, task.name, asked.also_read, written), None
-    from histcli.cli import updating
-
-    update = updating.begin(task.steps, asked)
+    if not update:
+        return plan.plan(found, where, task.name, asked.also_read, written)
     jobs = plan.plan(found, where, task.name, asked.also_read, written, update.is_ours)
-    return update.with_skips(jobs, asked.lut.shared or asked.is_sequence), update
+    return update.with_skips(jobs, asked.lut.shared or asked.is_sequence)
 
 
 def _report(jobs: Sequence[Job], found: Inputs, asked: Enhancing) -> Report:

@@ -181,3 +181,10 @@ def test_an_unknown_sidecar_needs_force_but_our_own_does_not(cli, folder):
     assert redone(cli) == "a"
     Path("in/a.pgw").write_text("2"), os.remove("out/a.png")
     assert (redone(cli), Path("out/a.pgw").read_text()) == ("a", "2")
+
+
+@pytest.mark.parametrize("command", ["clahe", "equalize --shared", "clahe --root . -o out"])
+def test_a_glob_that_finds_our_own_results_can_be_run_again(cli, folder, command):
+    for status in ("ok", "skipped"):
+        records = cli(f"{command} --update --json -j 1", *Path().glob("**/*.png")).records
+        assert [each["status"] for each in records] == [status] * 3
