@@ -36,7 +36,7 @@ class EnhancedPages:
     def __init__(
         self, chain: Chain[Page], document: Document, wanted: Wanted, first: int, shown: int, levels: int | None
     ) -> None:
-        self._chain, self._wanted, self._first, self._levels, self.shown = chain, wanted, first, levels, shown
+        self._chain, self._wanted, self.first, self._levels, self.shown = chain, wanted, first, levels, shown
         self._noting, self.outcome = Document([], notes=document.notes), Outcome()
         self._first_with, self._pages_with = dict[Note, int](), Counter[Note]()
         self._seen, self._last_seen = 0, -1
@@ -46,7 +46,7 @@ class EnhancedPages:
         wanted, is_new = self._wanted, number > self._last_seen
         self._count_last()
         measure = wanted.measure if is_new else None
-        result = self._chain.enhance(self._first + number, page, measure=measure, explain=wanted.explain)
+        result = self._chain.enhance(self.first + number, page, measure=measure, explain=wanted.explain)
         if is_new:
             self._last_seen = number
             self._take_in(number, page, result)

@@ -38,15 +38,16 @@ class Rehearse(Enhance):
         # What is to be shown is worked out for just the pages that show it.
         shown = {*document.stack.along("c", 0)} if wanted.explain else set()
         shown |= {pages.shown} if wanted.preview else set()
-        for number in range(len(document.pages)) if wanted.plot else sorted(shown):
+        is_chain = len(self.steps) > 1 and document.is_in_memory  # a later step can be checked only on a result
+        for number in range(len(document.pages)) if wanted.plot or is_chain else sorted(shown):
             pages.enhance(number, document.pages[number])
         outcome = pages.finish() if shown or wanted.plot else Outcome()
         outcome.status, originals = "skipped", list(document.pages) if document.is_in_memory else document.pages
         if document.is_in_memory:
-            document.change_pages(lambda number, page: self._checked(number, page, document))
+            document.change_pages(lambda number, page: self._checked(pages.first + number, page, document))
             conversion.apply()
         else:
-            self._checked(0, document.pages[0], document)
+            self._checked(pages.first, document.pages[0], document)
             if not wanted.explain:
                 outcome.notes.add("remark", "it is large, so its pixels were not read, and may yet prove damaged")
         might_be_copied = self.in_place and document.notes.texts("loss") and self._may_copy(document, own, target, job)
@@ -56,8 +57,7 @@ class Rehearse(Enhance):
 
     def _checked(self, number: int, page: Page, document: Document) -> Page:
         step, method = self.steps[0], self.steps[0].method
-        masks = () if self.sequence else step.masks()
-        masked = Masked(page, step.options, mask_at(masks, document.stack, number))
+        masked = Masked(page, step.options, mask_at(step.masks(), (self.sequence or document).stack, number))
         if not masked.picture.is_streamed:
             for plane in split.planes(masked, step.options, method.scales()):
                 if method.LUT_OPTIONS or method.scales():  # a table is quickly made; fitting the others is the work

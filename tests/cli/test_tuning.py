@@ -76,3 +76,12 @@ def test_a_preview_shows_before_beside_after(cli):
     before, after = out.splitlines()[3].split()
     assert set(before) <= set(".:")
     assert set(after) <= set("#%")
+
+
+@pytest.mark.parametrize(
+    "more", ["--then 'equalize --mask m.png'", "--then 'stretch --levels 4'", "--sequence --mask m.png"]
+)
+def test_a_dry_run_fails_where_a_later_step_or_a_sequences_mask_would(cli, more):
+    save("in/1.png"), save("in/2.png"), save("m.png", np.ones((3, 3), np.uint8))
+    dry, real = (cli(f"clahe in -o out -q -j 1 {more} {flag}", status=1).err for flag in ("-n", ""))
+    assert dry == real
