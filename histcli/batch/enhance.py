@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 Sink = Callable[[Iterable[bytes | memoryview]], None]
 
 
+def name_of(steps: Iterable[Step]) -> str:
+    return "_".join(step.method.NAME for step in steps)
+
+
 class _Passing:
     """As much of a file as a writer of frames needs."""
 
@@ -61,14 +65,14 @@ class Enhance(Task):
 
     @property
     def name(self) -> str:
-        return "_".join(step.method.NAME for step in self.steps)
+        return name_of(self.steps)
 
     def _work(self, document: Document, content: Content, job: Job, staging: str | None) -> Outcome:
         own = catalog.by_content(content)
         target, encoding = self._target(document, own, job)
         conversion, pages = convert.Conversion(document, own, target, encoding), self._pages(document, job)
         is_turned = target is not own and document.pages[0].orientation != 1
-        pages.outcome.sidecar_terms = sidecars.Terms(is_turned, encoding.strip, self.force)
+        pages.outcome.sidecar_terms = sidecars.Terms(is_turned, encoding.strip, self.force or job.is_redone)
         may_copy = self._may_copy(document, own, target, job)
         if not may_copy:
             self._refuse_losses(document)
@@ -113,7 +117,10 @@ class Enhance(Task):
         if self.wanted.explain and chain.tables_per_channel > 1:
             pages = "its frames" if document.is_arriving else f"its {len(originals)} pages"
             raise UsageError(f"{pages} do not share a table; add --shared for one table")
-        return EnhancedPages(chain, document, self.wanted, first, shown_page(document, options), options.levels)
+        wanted = self.wanted
+        if wanted.plot == "curve" and chain.tables_per_channel == 1:
+            wanted = wanted._replace(explain=True)
+        return EnhancedPages(chain, document, wanted, first, shown_page(document, options), options.levels)
 
     def _may_copy(self, document: Document, own: Format, target: Format, job: Job) -> bool:
         """Whether the input's own bytes will do, if nothing in it needs a change."""

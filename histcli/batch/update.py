@@ -96,10 +96,15 @@ class Update:
 
     def _reason(self, job: Job) -> str:
         assert job.destination is not None
-        book, name = self._place(job, job.destination)
-        same = self._sources[job.source.path], self._settings
-        results = [each.result for each in book.by_output.get(name, ()) if (each.source, each.settings) == same]
-        return UP_TO_DATE if results and digest_of(job.destination) in results else ""
+        return UP_TO_DATE if self.is_current(job, job.destination) else ""
+
+    def is_current(self, job: Job, path: str) -> bool:
+        """Whether it holds what the job made from this input, with these settings."""
+        (book, name), held = self._place(job, path), self._sources[job.source.path]
+        originals = [held, *(each.source for each in book.replaced.get(held, ()) if self._in_place)]
+        entries = book.by_output.get(name, ())
+        results = [each.result for each in entries if each.source in originals and each.settings == self._settings]
+        return bool(results) and digest_of(path) in results
 
     def _in_place_reason(self, job: Job) -> str:
         """An earlier run may have started from any folder above the file, and have known it by another name."""
@@ -117,12 +122,13 @@ class Update:
             self._above[folder] = [self._book(real), *(self._books_above(parent) if parent != real else [])]
         return self._above[folder]
 
-    def record(self, job: Job, result: str, path: str | None = None) -> None:
+    def record(self, job: Job, result: str, is_complete: bool = True, path: str | None = None) -> None:
         """`result` is the file that is about to become `path`, which by default is the job's output."""
         book, name = self._place(job, path or job.destination or "")
         source, in_place = self._sources[job.source.path], self._in_place and path is None
+        settings = self._settings if is_complete else ""  # it is ours to replace, but never up to date
         try:
-            book.record.add(Entry(name, in_place, source, self._settings, digest_of(result)))
+            book.record.add(Entry(name, in_place, source, settings, digest_of(result)))
         except OSError as error:
             raise HistError(f"cannot write the record {book.record.path}: {describe(error)}") from None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from histcli.batch import inputs, plan
-from histcli.batch.enhance import Enhance
+from histcli.batch.enhance import Enhance, name_of
 from histcli.batch.inputs import STREAM, Inputs
 from histcli.batch.outcome import Outcome
 from histcli.batch.pages import Wanted
@@ -27,11 +27,17 @@ if TYPE_CHECKING:
 def enhance(asked: Enhancing) -> int:
     output, steps = asked.output, tuple(map(loading.step, asked.chain))
     found = inputs.gather(asked.inputs, asked.finding, output.output, _streaming(steps, asked))
+    update = None
+    if output.update and found.sources:
+        from histcli.cli import updating
+
+        update = updating.begin(steps, asked)
+        found.sources = plan.without_results(found, output, name_of(steps), update.is_ours)
     check_extras(asked, steps[0].method, len(found.sources))
     if not found.sources:
         return Report(found, replace(asked.style, stdout_is_taken=asked.style.json)).finish()
     task = _task(steps, found, asked)
-    jobs, update = _jobs(task, found, asked)
+    jobs = _jobs(task, found, asked, update)
     report = _report(jobs, found, asked)
     if asked.is_sequence and not (asked.lut.shared or any(_uses_neighbours(step) for step in steps)):
         report.note(
@@ -40,9 +46,7 @@ def enhance(asked: Enhancing) -> int:
     for path in update.damaged_records if update else ():
         report.note(path, "the record is damaged, so the files that it no longer lists count as new", always=True)
     extras = Extras(asked, steps[0], report, jobs[0], update)
-    measure = "exactly" if asked.show.plot else report.measure
-    saves_map, previews = bool(asked.lut.save_map), asked.show.preview and report.prints
-    task = replace(task, wanted=Wanted(measure, extras.needs_own_table, saves_map, previews))
+    task = replace(task, wanted=extras.wanted)
     if output.dry_run:
         from histcli.cli import dry_run
 
@@ -70,6 +74,9 @@ def _streaming(steps: Sequence[Step], asked: Enhancing) -> inputs.Streams | None
     """Tells for a format whether its frames can be written as they arrive, and then be forgotten."""
     output = asked.output
     reads_twice = asked.lut.shared or asked.is_sequence or any(step.method.looks_ahead for step in steps)
+    has_other_axes = (asked.reading.axes or "tyx") not in ("tyx", "tyxc")
+    if has_other_axes or any(len(step.masks()) > 1 for step in steps):  # both need the number of frames
+        return None
     if reads_twice or asked.parallelism.cluster or output.dry_run or output.format or output.in_place or output.update:
         return None
     to_stream = output.output == STREAM or (output.output is None and asked.inputs == (STREAM,))
@@ -87,23 +94,18 @@ def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
         found.sources, opening = sequence.sources, opening._replace(axes=None)
     is_here = len(found.sources) == 1 and not asked.parallelism.cluster
     sink = streams.write_image if is_here else None
-    return Enhance(
-        opening, steps, asked.encoding, output.in_place, output.force or output.update, Wanted(), sequence, sink
-    )
+    return Enhance(opening, steps, asked.encoding, output.in_place, output.force, Wanted(), sequence, sink)
 
 
-def _jobs(task: Enhance, found: Inputs, asked: Enhancing) -> tuple[list[Job], "Update | None"]:
+def _jobs(task: Enhance, found: Inputs, asked: Enhancing, update: "Update | None") -> list[Job]:
     where = asked.output
     if where.dry_run and asked.only_looks and not where.skip_existing:
         where = replace(where, force=True)  # it replaces nothing, so an output that exists is no obstacle
     written = {flag: path for flag, path in asked.also_written.items() if path != STREAM}
-    if not where.update:
-        return plan.plan(found, where, task.name, asked.also_read, written), None
-    from histcli.cli import updating
-
-    update = updating.begin(task.steps, asked)
+    if not update:
+        return plan.plan(found, where, task.name, asked.also_read, written)
     jobs = plan.plan(found, where, task.name, asked.also_read, written, update.is_ours)
-    return update.with_skips(jobs, asked.lut.shared or asked.is_sequence), update
+    return update.with_skips(jobs, asked.lut.shared or asked.is_sequence)
 
 
 def _report(jobs: Sequence[Job], found: Inputs, asked: Enhancing) -> Report:

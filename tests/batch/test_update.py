@@ -135,3 +135,56 @@ def test_finding_nothing_can_be_allowed(cli, command):
     assert "--allow-empty" in cli(f"{command} --files-from list", status=2).err
     assert cli(f"{command} --files-from list --allow-empty --json").out == ""
     assert os.listdir() == ["list"]
+
+
+@pytest.mark.parametrize("inputs", [". -r", ".. -r", "../sub/c.png"])
+def test_excluding_hidden_names_spares_the_dots_of_a_path(cli, folder, monkeypatch, inputs):
+    save("in/sub/.cache/d.png")
+    monkeypatch.chdir("in/sub")
+    found = [Path(each["input"]).stem for each in cli(f"hist {inputs} --json --exclude .* --exclude ../a.png").records]
+    assert set(found) - {"b"} == {"c"}
+
+
+def test_the_frames_of_a_broken_video_do_not_block_the_next_run(cli, folder):
+    whole = b"YUV4MPEG2 W8 H8 Cmono\n" + (b"FRAME\n" + bytes(range(64))) * 3
+    Path("in/v.y4m").write_bytes(whole[:-9])
+    for _ in range(2):
+        assert "ends inside" in cli("clahe in -r -o out --update -j 1", status=1).err
+    Path("in/v.y4m").write_bytes(whole)
+    assert redone(cli) == "v"
+
+
+@pytest.mark.parametrize("more", ["", "--shared"])
+def test_a_saved_map_is_redone_when_it_is_stale_or_altered(cli, folder, more):
+    command, saved = f"equalize in/a.png -o out --update {more}", Path("out/map.json")
+    cli(f"{command} --save-map {saved}")
+    first = saved.read_bytes()
+    save("in/a.png", noise(seed=9) // 2)
+    cli(command), cli(f"{command} --save-map {saved}")
+    assert (second := saved.read_bytes()) != first
+    saved.write_text("{}")
+    cli(f"{command} --save-map {saved}")
+    assert saved.read_bytes() == second
+
+
+def test_no_map_is_made_from_a_file_that_was_enhanced_in_place(cli, folder):
+    command = "equalize in/a.png --in-place --update --save-map map.json"
+    cli(command), cli(command)
+    os.remove("map.json")
+    assert "needs the original" in cli(command, status=2).err
+
+
+def test_an_unknown_sidecar_needs_force_but_our_own_does_not(cli, folder):
+    Path("in/a.pgw").write_text("1"), os.mkdir("out"), Path("out/a.pgw").write_text("theirs")
+    assert "--force" in cli("clahe in -r -o out --update -j 1", status=1).err
+    os.remove("out/a.pgw")
+    assert redone(cli) == "a"
+    Path("in/a.pgw").write_text("2"), os.remove("out/a.png")
+    assert (redone(cli), Path("out/a.pgw").read_text()) == ("a", "2")
+
+
+@pytest.mark.parametrize("command", ["clahe", "equalize --shared", "clahe --root . -o out"])
+def test_a_glob_that_finds_our_own_results_can_be_run_again(cli, folder, command):
+    for status in ("ok", "skipped"):
+        records = cli(f"{command} --update --json -j 1", *Path().glob("**/*.png")).records
+        assert [each["status"] for each in records] == [status] * 3
