@@ -31,7 +31,7 @@ class FileSequence:
     def __init__(self, sources: Sequence[Source], opening: Opening) -> None:
         reading.quiet_codecs()
         self.sources = sorted(sources, key=lambda source: natural_key(source.path))
-        self._opening, self._document = opening._replace(axes=None), lru_cache(2)(self._read)
+        self.opening, self._document = opening._replace(axes=None), lru_cache(2)(self._read)
         facts = {source.path: _facts(source) for source in self.sources}
         _require_alike(facts, "series", lambda _, place: f"series {place.series}" if place else "no series")
         _require_alike(facts, "size", lambda header, _: _size(header))
@@ -59,7 +59,7 @@ class FileSequence:
     def _read(self, index: int) -> Document:
         source = self.sources[index]
         try:
-            return self._opening.read(source.open())
+            return self.opening.read(source.open())
         except (HistError, OSError) as error:
             raise HistError(f"{source.path}, which is part of the --sequence: {describe(error)}") from None
 
@@ -88,7 +88,7 @@ def _facts(source: Source) -> tuple[Header, Place | None]:
 
 
 def _size(header: Header) -> str:
-    pages = f", {header.pages} pages" * (header.pages > 1)
+    pages = f", {header.axes['c']} channels" * (header.axes["c"] > 2) + f", {header.pages} pages" * (header.pages > 1)
     return f"{header.axes['x']}x{header.axes['y']} at {8 * header.sample_bytes} bits{pages}"
 
 

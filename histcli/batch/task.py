@@ -1,6 +1,7 @@
 """The work done on one file. A task is sent to each worker once, and called for every job."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from histcli.batch.outcome import Outcome
@@ -17,10 +18,14 @@ class Opening(NamedTuple):
 
     max_pixels: int | None = None
     axes: str | None = None
+    shares_tables: bool = False
+    """Then a file that holds one channel of an image must be known as that channel, and not as plain gray."""
 
     def read(self, content: Content) -> Document:
         document = reading.read(content, self.max_pixels, self.axes)
         mask_file.attach(content.path, document, self.max_pixels)
+        if self.shares_tables and document.channel_in_set and (channel := document.channel_in_set()):
+            document.change_pages(lambda _, page: replace(page, stack_channel=channel))
         return document
 
 

@@ -131,7 +131,7 @@ class HistOptions(ShowOptions):
 
 def _whole_channels(given: ChannelOptions) -> ChannelOptions:
     if given.channel:
-        raise UsageError(f"--channel {given.channel}: hist takes the number or name of a stack's channel")
+        raise UsageError(f"--channel {given.channel}: here it takes the number or name of a stack's channel")
     return given
 
 
@@ -204,7 +204,12 @@ class OneImage:
 
     @classmethod
     def of(cls, values: Values) -> Self:
-        return cls(values["inputs"], ChannelOptions.build(values), ReadOptions.build(values), Style.build(values))
+        return cls(
+            values["inputs"],
+            _whole_channels(ChannelOptions.build(values)),
+            ReadOptions.build(values),
+            Style.build(values),
+        )
 
     def chain(self, text: str) -> tuple[Invocation, ...]:
         """A --try. Its first step inherits the options that were given to `compare`."""

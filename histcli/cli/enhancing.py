@@ -85,13 +85,15 @@ def _streaming(steps: Sequence[Step], asked: Enhancing) -> inputs.Streams | None
 
 def _task(steps: tuple[Step, ...], found: Inputs, asked: Enhancing) -> Enhance:
     output, opening, sequence = asked.output, loading.opening(asked.reading), None
+    has_channel_tables = any(":" in name for step in steps for name in step.method.scales() or ())
+    opening = opening._replace(shares_tables=asked.lut.shared or has_channel_tables)
     if asked.is_sequence:
         from histcli.batch.sequence import FileSequence
 
         if asked.parallelism.cluster:
             raise UsageError("the files of a --sequence build on each other, so it cannot run on a --cluster")
         sequence = FileSequence(found.sources, opening)
-        found.sources, opening = sequence.sources, opening._replace(axes=None)
+        found.sources, opening = sequence.sources, sequence.opening
     is_here = len(found.sources) == 1 and not asked.parallelism.cluster
     sink = streams.write_image if is_here else None
     return Enhance(opening, steps, asked.encoding, output.in_place, output.force, Wanted(), sequence, sink)

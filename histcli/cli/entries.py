@@ -52,7 +52,7 @@ def hist_flags() -> list[click.Parameter]:
 
 
 def compare_flags() -> list[click.Parameter]:
-    return [_ONE_INPUT, *flags(CompareOptions), *_counting(), *flags(Style, "quiet")]
+    return [_ONE_INPUT, *flags(CompareOptions), *_counting("channel"), *flags(Style, "quiet")]
 
 
 def split_flags() -> list[click.Parameter]:

@@ -41,7 +41,9 @@ def lattice(maps: LutSet, side: int) -> Array:
             raise UsageError("a .cube is for gray or RGB, and not for bands or a stack's channels; save it as .json")
         is_picture = lut.scale.limits == lut.limits and (lut.limits == _UNIT or not lut.scale.continuous)
         if not is_picture or lut.limits[0] or maps.options.levels:
-            raise UsageError("a .cube is for pictures with a black and a white, not for measurements; save it as .json")
+            raise UsageError(
+                "a .cube is for pictures that use their full range, not for measurements or --levels; use .json"
+            )
     steps = np.linspace(0, 1, side)
     blue, green, red = np.meshgrid(steps, steps, steps, indexing="ij")
     colours = np.stack([red, green, blue], axis=-1).reshape(side * side, side, 3)

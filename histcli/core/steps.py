@@ -135,7 +135,7 @@ class _Run(Generic[AnyPicture]):
         step, memory = self._step, self._memory(number)
         result = pipeline.enhance(picture, step.method, step.options, mask, advises=step.advises, memory=memory, **how)
         if step.smooth and step.smooth > 1 and result.picture.remapped and not (memory and memory.is_used):
-            reason = "this method keeps no table to average" if memory else "it has no series of frames"
+            reason = "no table for a single frame is kept here" if memory else "it has no series of frames"
             hint = "; --sequence takes several files as one" * (self.stack.pages == 1)
             result.notes.add("advice", f"--smooth has no effect, since {reason}{hint}")
         return result

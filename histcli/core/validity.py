@@ -53,6 +53,9 @@ def mask_at(masks: Sequence[Raster], stack: Stack, number: int) -> Raster | None
         return masks[0] if masks else None
     if len(masks) == stack.pages:
         return masks[number]
+    channels = stack.along("c", number)
+    if len(masks) * len(channels) == stack.pages:  # the same for every channel
+        return masks[number // (channels.step * len(channels)) * channels.step + number % channels.step]
     slices = stack.along(stack.depth_axis, number)
     if len(masks) != len(slices):
         raise UsageError(

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from histcli.core.notes import Notes
 from histcli.core.picture import Picture
-from histcli.core.stack import PAGES, Stack
+from histcli.core.stack import PAGES, Stack, StackChannel
 from histcli.runtime import parallel
 from histcli.runtime.frozen import frozen
 
@@ -91,6 +91,8 @@ class Document:
     """What the file, or the user, says that the pages run along."""
     spacing_unit: str = ""
     """That of the stack's spacing, as `lengths.py` spells it, if the file gives one."""
+    channel_in_set: Callable[[], StackChannel | None] | None = None
+    """Finds which channel it holds, if it is one file of an image that has several."""
     is_joined: bool = False
     """Its pages came as whole files, one after another in a stream."""
     damage: str | None = None

@@ -109,3 +109,31 @@ def test_arrays_beside_pictures_are_left_alone_unless_there_are_only_arrays(cli)
     assert Path("in/labels.npy").read_bytes() == before
     cli("stretch in --exclude *.png -o out")
     assert os.listdir("out") == ["labels.npy"]
+
+
+def test_a_mask_for_times_and_slices_serves_every_channel(cli):
+    stack, mask = varied((2, 3, 2, 9, 8)) // 2, varied((2, 3, 9, 8), seed=1) > 99
+    tifffile.imwrite("in.tif", stack, imagej=True)
+    tifffile.imwrite("mask.tif", np.uint8(mask), imagej=True)
+    cli("stretch in.tif --mask mask.tif -o out.tif")
+    expected = histcli.stretch(stack, axes="ntcyx", mask=mask)
+    assert np.array_equal(tifffile.imread("out.tif"), expected)
+
+
+def test_the_files_of_an_ome_set_are_not_pooled_across_channels(cli):
+    blocks = "".join(
+        f'<TiffData FirstC="{c}" IFD="0" PlaneCount="1"><UUID FileName="c{c}.ome.tif">urn:uuid:{c}</UUID></TiffData>'
+        for c in (0, 1)
+    )
+    planes = [varied((9, 8)) // 9, varied((9, 8)) // 2]
+    for c, plane in enumerate(planes):
+        description = (
+            f'<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{c}">'
+            '<Image><Pixels DimensionOrder="XYCZT" Type="uint8" SizeX="8" SizeY="9" SizeC="2" SizeZ="1" SizeT="1">'
+            f"<Channel/><Channel/>{blocks}</Pixels></Image></OME>"
+        )
+        tifffile.imwrite(f"c{c}.ome.tif", plane, description=description, metadata=None)
+    cli("stretch c0.ome.tif c1.ome.tif --shared --save-map map.json -o out")
+    cli("apply c0.ome.tif c1.ome.tif --map map.json -o again")
+    for folder in ("out", "again"):
+        assert np.array_equal([load(f"{folder}/c{c}.ome.tif") for c in (0, 1)], list(map(histcli.stretch, planes)))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import prod
 from typing import Any
 
-from histcli.core.stack import PAGES, Stack
+from histcli.core.stack import PAGES, Stack, StackChannel
 from histcli.files import ifd, lengths
 from histcli.files.formats.tiff import imagej, ome
 from histcli.files.formats.tiff import tags as t
@@ -28,6 +28,13 @@ def stated(first: Directory, layout: Layout, pages: int, path: str | None) -> tu
         if stack and stack.pages == pages:
             return stack, unit
     return None, ""
+
+
+def channel_in_set(first: Directory, pages: int, path: str | None) -> StackChannel | None:
+    from histcli.files.formats.tiff import ome_axes
+
+    text = next(filter(ome.is_description, ifd.descriptions(first)), None)
+    return None if text is None else ome_axes.channel_in_set(ome.in_full(text, path), pages)
 
 
 def shaped_values(text: bytes) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from histcli.core.stack import Stack
+from histcli.core.stack import Stack, StackChannel
 from histcli.files import lengths
 
 
@@ -19,19 +19,8 @@ class _Plane(NamedTuple):
 
 def stated(text: bytes, pages: int) -> tuple[Stack | None, str]:
     """The stack and the unit of its spacing. There is none unless the pages fill a grid in order."""
-    if b"<!DOCTYPE" in text:
-        return None, ""
-    try:
-        root = ElementTree.fromstring(text.rstrip(b"\0").strip())
-        images, by_page = root.findall("{*}Image/{*}Pixels"), dict[int, _Plane]()
-        files = {_file_of(block) for block in root.iterfind("{*}Image/{*}Pixels/{*}TiffData")}
-        own = files if len(files) == 1 else {"", root.get("UUID", "")}
-        for number, pixels in enumerate(images):
-            _add_planes(by_page, number, pixels, own, pages)
-        planes = [by_page[page] for page in range(pages)]
-    except (ElementTree.ParseError, ValueError, LookupError, ArithmeticError):
-        return None, ""
-    if (axes := _grid(planes)) is None:
+    images, planes = _planes(text, pages)
+    if not planes or (axes := _grid(planes)) is None:
         return None, ""
     pixels = images[planes[0].n]
     known = dict(enumerate(channel.get("Name", "") for channel in pixels.findall("{*}Channel")))
@@ -41,6 +30,31 @@ def stated(text: bytes, pages: int) -> tuple[Stack | None, str]:
         [pixels.get(f"PhysicalSize{axis}Unit", "um") for axis in "ZYX"],
     )
     return Stack(axes, names if "c" in axes and any(names) else (), spacing), unit
+
+
+def channel_in_set(text: bytes, pages: int) -> StackChannel | None:
+    """Which one the file holds, if its image has a file for each."""
+    images, planes = _planes(text, pages)
+    if len({plane.c for plane in planes}) != 1:
+        return None
+    names = tuple(channel.get("Name", "") for channel in images[planes[0].n].findall("{*}Channel"))
+    return StackChannel(planes[0].c + 1, names) if len(names) > max(1, planes[0].c) else None
+
+
+def _planes(text: bytes, pages: int) -> tuple[list[Element], list[_Plane]]:
+    """The images, and each page's plane. Empty if the description does not give them."""
+    if b"<!DOCTYPE" in text:
+        return [], []
+    try:
+        root = ElementTree.fromstring(text.rstrip(b"\0").strip())
+        images, by_page = root.findall("{*}Image/{*}Pixels"), dict[int, _Plane]()
+        files = {_file_of(block) for block in root.iterfind("{*}Image/{*}Pixels/{*}TiffData")}
+        own = files if len(files) == 1 else {"", root.get("UUID", "")}
+        for number, pixels in enumerate(images):
+            _add_planes(by_page, number, pixels, own, pages)
+        return images, [by_page[page] for page in range(pages)]
+    except (ElementTree.ParseError, ValueError, LookupError, ArithmeticError):
+        return [], []
 
 
 def _file_of(block: Element) -> str:

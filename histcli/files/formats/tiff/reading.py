@@ -1,6 +1,7 @@
 """TIFF directories to pages: what their samples mean."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def read(content: Content, budget: PixelBudget) -> Document:
     stack = imagej.Stack(first, found.layout)
     if len({(part.width, part.height, part.samples, part.bits) for part in found.pages}) == 1:
         document.stated_stack, document.spacing_unit = axes.stated(first, found.layout, len(found.pages), content.path)
+    document.channel_in_set = partial(axes.channel_in_set, first, len(found.pages), content.path)
     # The pages hold the notes and not the document, which would make a cycle that keeps the file open.
     noting = Document([], notes=document.notes)
     document.pages = LazyPages(len(found.pages), lambda number: _page(content, found, number, stack, noting))
