@@ -11,5 +11,6 @@
   description: Runs histcli auto in place. A good picture is not touched.
   entry: histcli auto --in-place --no-chart
   language: python
-  files: (?i)\.(jpe?g|png|webp|tiff?|bmp|avif)$
+  # A TIFF often holds measurements, whose values must not be replaced unasked.
+  files: (?i)\.(jpe?g|png|webp|bmp|avif)$
   require_serial: true

@@ -112,6 +112,9 @@ class Enhance(Task):
             chain, first = self.sequence.chain(self.steps), self.sequence.adopt(job.source, document)
         else:
             chain, first = Chain(self.steps, original, document.stack), 0
+        has_slices = document.stack.axes.get("z", 1) > 1 and not document.stack.is_volume
+        if has_slices and self.steps[0].method.JUDGES and not self.opening.shares_tables:
+            document.notes.add("advice", "each slice was judged alone; --shared keeps their brightness comparable")
         if chain.joins_pages and isinstance(originals, list):  # a list gives up its pages as they are enhanced
             originals = originals.copy()
         if self.wanted.explain and chain.tables_per_channel > 1:

@@ -27,13 +27,15 @@ class ShowOptions(Options):
 
 @frozen
 class LutOptions(Options):
-    explain: bool = options.flag("Print the working as in a textbook", section="Table")
+    explain: bool = options.flag("Print the working as in a textbook", section="Tone curve")
     table: str | None = options.choice(
-        None, ("csv", "markdown", "latex"), "Print its table alone", "FORM", section="Table"
+        None, ("csv", "markdown", "latex"), "Print its table alone", "FORM", section="Tone curve"
     )
-    counts: str | None = options.path("FILE|LIST", "Use counts such as 8,3,5 in place of an image", section="Table")
-    save_map: str | None = options.path("FILE", "Write the table: .json for `apply`, or a .cube", section="Table")
-    shared: bool = options.flag("One table for all inputs and pages", section="Table")
+    counts: str | None = options.path(
+        "FILE|LIST", "Use counts such as 8,3,5 in place of an image", section="Tone curve"
+    )
+    save_map: str | None = options.path("FILE", "Write the table: .json for `apply`, or a .cube", section="Tone curve")
+    shared: bool = options.flag("One table for all inputs and pages", section="Tone curve")
 
     @property
     def given(self) -> list[str]:

@@ -30,7 +30,7 @@ def rehearse(task: Enhance, jobs: Sequence[Job], asked: Enhancing, report: Repor
         if not may_replace and os.path.exists(path):
             problem = problem or f"{path} exists; it needs --force"
         if problem:
-            report.note("the real run", problem)
+            report.note("without -n", problem)
         return None
 
     def take(job: Job, found: Outcome) -> None:

@@ -33,7 +33,7 @@ class ReadOptions(Options):
     max_pixels: int | None = options.whole(
         None,
         "N",
-        "Refuse larger images (default: a billion or more)",
+        "Refuse larger images (default: a billion; more if streamed)",
         1,
         section="Pixels",
     )

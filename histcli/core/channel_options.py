@@ -30,7 +30,7 @@ class ChannelOptions(Options):
         None, "L", "Number of levels (default: by the file's depth)", 2, MAX_LEVELS, section="Pixels"
     )
     space: str = options.choice("hsi", tuple(COMPONENTS), "Colour space", section="Pixels")
-    channel: str | None = options.text("NAME", "Only this channel: 2 or GFP; or in colour s, g...", section="Pixels")
+    channel: str | None = options.text("NAME", "One stack channel (2, GFP) or colour component (s)", section="Pixels")
     saturation: str = options.choice("natural", ("natural", "keep"), "In HSI", section="Pixels")
     strength: float = options.number(
         1.0, "T", "Blend with the original, 0 to 1 (default {default:g})", 0, 1, section="Pixels"

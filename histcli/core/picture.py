@@ -45,6 +45,8 @@ class Picture:
     """Where its source tells: a video's frame is one, and a slice or a channel of a stack is not."""
     volume: Volume | None = None
     """Its rows are those of several slices, one below the other."""
+    may_use_few_levels: bool = False
+    """The levels that it declares are a detector's capacity, so an adaptive method's bins follow the data."""
 
     @property
     def info(self) -> Info:

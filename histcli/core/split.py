@@ -63,6 +63,8 @@ def planes(
 
     def scale(key: str, lone: int | None = None, is_relative: bool = False) -> Scale:
         own = scale_of(picture.dtype, lambda: survey(lone)[0], picture.levels, options.levels)
+        if picture.may_use_few_levels and options.levels is None:
+            own = replace(own, declared=False)
         given = scales.get(table_name(key, in_stack), scales.get(key)) if scales else None
         if own.continuous and given and given.continuous:
             own = given

@@ -174,7 +174,7 @@ class Report:
             self.note(subject, reason, always=matched is not None)
         for text, count in self._notes.items():
             if count > _REPEATS:
-                streams.message("note", f"and {count - _REPEATS} more: {text}")
+                streams.message("note", f"the same for {count - _REPEATS} more: {text}")
         if (self._inputs.several or not self._inputs.sources) and not self._style.quiet:
             statuses, passed, unentered = self._statuses, self._inputs.passed_over, self._inputs.subfolders
             counts = {"skipped": statuses["skipped"] - (dry_run or 0), "failed": statuses["failed"]}

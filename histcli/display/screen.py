@@ -36,6 +36,7 @@ class Screen:
         self.height = console.height if console else int(lines) if lines.isdecimal() else None
         """None if nothing scrolls away."""
         self.is_terminal = bool(console and console.is_terminal)
+        self.color_system = console.color_system if console else None
         self.has_color = bool(console and console.color_system and not console.no_color)
 
     def plain(self, text: str) -> str:

@@ -46,6 +46,7 @@ DEFAULT_FOR_PAGES = tiff.FORMAT
 # The formats whose files go by any name, and how each tells those of its files that are not images.
 _ANY_NAME = {dicom.FORMAT: sop_class.holds_no_image}
 _BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions}
+_COMPRESSED_VIDEO = rb"....ftyp(?:isom|iso2|mp4|qt  |M4V|avc1|3gp)|\x1aE\xdf\xa3|RIFF....AVI "
 _REFUSED = {
     rb"%!PS|\xc5\xd0\xd3\xc6": "PostScript",
     rb"%PDF": "PDF",
@@ -118,6 +119,9 @@ def by_content(content: Content) -> Format:
             if each.extensions[0] + gzipped.EXTENSION in each.extensions and re.match(each.signature, inner, re.DOTALL):
                 return each
         raise HistError("it is a gzip file that holds no NIfTI or FITS image; unpack it first")
+    if re.match(_COMPRESSED_VIDEO, head, re.DOTALL):
+        recipe = "ffmpeg -i IN -f yuv4mpegpipe - | histcli COMMAND - | ffmpeg -i - OUT"
+        raise HistError(f"compressed video must go through ffmpeg: {recipe} (docs/video.md keeps the sound too)")
     for signature, name in _REFUSED.items():
         if re.match(signature, head, re.DOTALL):
             raise HistError(f"{name} files are not supported; convert it to TIFF or PNG first")

@@ -35,14 +35,14 @@ def scaled(page: Page, bits: int, document: Document) -> Page:
         return replace(page, levels=None)
     black, white = limits = limits_of(page)
     kind = f"{page.levels} levels" if page.levels else {"b": "1-bit samples"}.get(dtype.kind, f"{dtype} samples")
-    document.note(f"its {kind} ({black:g} to {white:g}) were scaled to {bits} bits (0 to {top})")
+    document.note(f"its {kind} were scaled to {bits} bits, so that {black:g} to {white:g} became 0 to {top}")
     opaque, nodata = _opaque(page), page.nodata
     has_gaps = _can_miss(page) and (
         nodata is not None or any(_missing(page, block).any() for block in raster.blocks(page.raster))
     )
     if has_gaps:
         nodata = top if nodata is not None and nodata >= white else 0
-        document.note(f"samples without data are now {nodata}")
+        document.note(f"any samples without data are now {nodata}")
 
     def rescale(block: Block) -> Block:
         color = _rescale(block.color, limits, top)

@@ -110,7 +110,8 @@ def _refuse_spoilt_rows(above: list[Row], width: int) -> None:
             break
         spoilt = line, wrong[0]
     if spoilt:
-        raise HistError(f"line {spoilt[0]}: {spoilt[1][:30]!r} is not a number; mend it, or put # before a title")
+        advice = "replace it with one" if spoilt[1].startswith("#") else "mend it, or put # before a title"
+        raise HistError(f"line {spoilt[0]}: {spoilt[1][:30]!r} is not a number; {advice}")
 
 
 def _is_heading(cells: list[str]) -> bool:

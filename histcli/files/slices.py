@@ -123,4 +123,4 @@ def write_as_named(
 
 def note_dropped(names: Sequence[str], document: Document) -> None:
     if names:
-        document.note(f"dropped, as true only of the old values: {', '.join(dict.fromkeys(names))}")
+        document.note(f"metadata that described the old values was removed: {', '.join(dict.fromkeys(names))}")

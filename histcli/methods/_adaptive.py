@@ -34,7 +34,7 @@ class Adaptive(Targeted):
 
     clip_limit: float = clip_limit_option(0.0)
     bins: int = options.whole(256, "N", "Bins that the clip limit refers to (default {default})", 2, MAX_LEVELS)
-    range: str = options.choice("auto", ("auto", "full", "data"), "What they span")
+    range: str = options.choice("auto", ("auto", "full", "data"), "The values that they cover")
 
     def begin(self, plane: Plane, notes: Notes) -> Target | None:
         """The first step of fitting. It gives the target, or None to equalize."""

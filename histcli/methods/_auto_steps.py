@@ -24,6 +24,9 @@ from histcli.runtime import parallel
 
 _INVISIBLE = 1 / 255
 
+# Those of a straight line, and of its two squeezed ends.
+_LINEAR_KNOTS = 4
+
 
 def has_known_white(source: Masked[Picture], scale: Scale) -> bool:
     """Gray or RGB, of unsigned levels or of floats in 0..1, and not part of a measured stack."""
@@ -113,6 +116,7 @@ def measured(planes: Sequence[Distribution]) -> Verdict:
     rgb = [plane for plane in planes if plane.channel.key in ("r", "g", "b")]
     luts: dict[str, Lut] = {}
     ranges = []
+    is_curved = False
     for group in [rgb] * bool(rgb) + [[plane] for plane in planes if plane not in rgb]:
         histogram, dtype = pooled([plane.histogram for plane in group]), np.dtype(group[0].channel.dtype)
         scale, values = histogram.scale, histogram.values
@@ -124,12 +128,14 @@ def measured(planes: Sequence[Distribution]) -> Verdict:
         else:
             new = black + np.interp(fractions, *curve) * (white - black)
             lut = Lut(scale, new, (black, white)) if scale.continuous else Lut.of_levels(scale, new - black)
+            is_curved |= len(curve[0]) > _LINEAR_KNOTS
             ranges.append(black + np.interp([0.02, 0.98], *curve[::-1]) * (white - black))
         luts |= dict.fromkeys((plane.channel.name for plane in group), lut)
     if not ranges:
-        return Verdict(Finding(False, "readable data: left alone", (), {}), luts)
+        return Verdict(Finding(False, "measured data with enough contrast: left alone", (), {}), luts)
     low, high = float(np.min(ranges)), float(np.max(ranges))
     summary = f"measured data: {low:.5g} to {high:.5g} spread over the whole range"
+    summary += ", on an asinh curve for its bright tail" * is_curved
     return Verdict(Finding(True, summary, ("hard to read",), {"low": low, "high": high}), luts)
 
 

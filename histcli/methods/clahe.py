@@ -62,8 +62,8 @@ class Clahe(Adaptive):
             return "z" if stack.is_volume and len(self._sides) == 1 else None
         if stack.depth_axis is None and "z" not in stack.axes:
             raise UsageError(
-                f"the third number of {'--tile-size' if self.tile_size else '--tiles'} runs along slices or frames, "
-                "and it has none; leave it out, or name them with --axes"
+                f"the third number of {'--tile-size' if self.tile_size else '--tiles'} is for slices or frames, "
+                "and this image has none; leave it out, or name them with --axes"
             )
         return stack.depth_axis
 
@@ -112,7 +112,7 @@ class Clahe(Adaptive):
         shape = plane.shape[0] // slices, plane.shape[1]
         *flat, deep = self._sides if len(self._sides) == 3 else self._near_cubes(shape, plane.volume)
         if deep > slices:
-            notes.add("remark", f"it has only {slices} slices, so the tiles were fitted to those")
+            notes.add("remark", f"it has only {slices} slices or frames, so the tiles were fitted to those")
         length = min(deep, slices) if self.tile_size else -(-slices // deep)
         y_axis, x_axis = self._axes(shape, tuple(flat), notes)
         rule = self._rule(self.binning(plane), target_cdf, y_axis, x_axis)

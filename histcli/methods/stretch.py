@@ -27,7 +27,7 @@ class Stretch(Method):
     in_range: Range | None = options.pair("The values to spread (default: the extremes)", flags="--from")
     percentiles: Range | None = options.pair("Take them at these percentiles, 0 to 100", 0, 100)
     window_level: Range | None = options.pair(
-        "Or a window in the file's real units, such as Hounsfield's", rising=False, metavar="WIDTH LEVEL"
+        "Or a window's width and centre, in units such as HU", rising=False, metavar="WIDTH LEVEL"
     )
     file_window: bool = options.flag("Or the window or display range that the file stores")
     out_range: Range | None = options.pair(
@@ -54,6 +54,11 @@ class Stretch(Method):
 
         lut = self.derive(plane, notes)
         is_given = self.in_range or self.window_level or self.file_window
+        if is_given and notes.wants_advice:
+            (low, high), (least, most) = self._source(plane), plane.percentiles((0, 100))
+            if most < low or high < least:
+                held = f"{low:g} to {high:g} holds no pixel, since its stored values run from {least:g} to {most:g}"
+                notes.add("advice", f"the result is blank: the range {held}")
         # Measured data in a narrow band is all noise on this scale, and is stretched just so that it can be seen.
         may_advise = notes.wants_advice and not is_given and plane.scale.levels <= 256
         if may_advise and diagnosis.amplifies_noise(plane, lut.table.astype(float)):

@@ -145,7 +145,8 @@ def test_excluding_hidden_names_spares_the_dots_of_a_path(cli, folder, monkeypat
     assert set(found) - {"b"} == {"c"}
 
 
-def test_the_frames_of_a_broken_video_do_not_block_the_next_run(cli, folder):
+def test_the_frames_of_a_broken_video_do_not_block_the_next_run(cli):
+    os.mkdir("in")
     whole = b"YUV4MPEG2 W8 H8 Cmono\n" + (b"FRAME\n" + bytes(range(64))) * 3
     Path("in/v.y4m").write_bytes(whole[:-9])
     for _ in range(2):

@@ -137,3 +137,9 @@ def test_the_files_of_an_ome_set_are_not_pooled_across_channels(cli):
     cli("apply c0.ome.tif c1.ome.tif --map map.json -o again")
     for folder in ("out", "again"):
         assert np.array_equal([load(f"{folder}/c{c}.ome.tif") for c in (0, 1)], list(map(histcli.stretch, planes)))
+
+
+def test_auto_says_how_to_keep_slices_comparable(cli):
+    tifffile.imwrite("in.tif", varied((4, 40, 40), np.uint16) // 99, imagej=True, metadata={"axes": "ZYX"})
+    assert "--shared" in cli("auto in.tif").err
+    assert "--shared" not in cli("auto in.tif -f --shared").err

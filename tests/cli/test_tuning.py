@@ -85,3 +85,14 @@ def test_a_dry_run_fails_where_a_later_step_or_a_sequences_mask_would(cli, more)
     save("in/1.png"), save("in/2.png"), save("m.png", np.ones((3, 3), np.uint8))
     dry, real = (cli(f"clahe in -o out -q -j 1 {more} {flag}", status=1).err for flag in ("-n", ""))
     assert dry == real
+
+
+def test_in_256_colours_dark_brown_is_not_shown_as_red(here):
+    save("in.png", np.full((8, 8, 3), (60, 42, 30), np.uint8))
+    printed = on_terminal("hist in.png --preview --no-chart", COLORTERM="")
+    assert set(re.findall(r"48;5;(\d+)", printed)) == {"236"}
+
+
+def test_a_range_that_holds_no_pixel_gets_a_note(cli):
+    assert "holds no pixel" in cli("stretch --window-level 20 10", save("in.png")).err
+    assert "holds no pixel" not in cli("stretch --window-level 20 100 -f in.png").err

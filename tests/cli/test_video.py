@@ -151,3 +151,14 @@ def test_a_videos_cube_maps_the_luma_alone(cli):
     ffmpeg("-i in.y4m -vf format=rgb24,lut3d=look.cube -frames 1 theirs.png")
     ffmpeg("-i out.y4m -frames 1 ours.png")
     assert np.abs(load("ours.png").astype(int) - load("theirs.png")).mean() < 1.5
+
+
+def test_a_strong_brightening_names_the_way_that_keeps_colour(here):
+    dark = y4m([noise((48, 64)) // 4])
+    assert b"image2pipe" in process("auto -", input=dark).stderr
+    assert b"image2pipe" not in process("curve --gamma 1.1 -", input=dark).stderr
+
+
+def test_compressed_video_is_sent_to_ffmpeg(cli):
+    Path("in.mp4").write_bytes(b"\0\0\0\x20ftypisom" + bytes(99))
+    assert "yuv4mpegpipe" in cli("auto in.mp4", status=1).err

@@ -214,3 +214,9 @@ def test_padding_becomes_the_nodata_value_of_a_tiff(cli):
     data = dicom(np.array([[-2000, 0], [10, 20]], np.int16), elements=[("PixelPaddingValue", "SS", -2000)])
     (page,) = pages(result_of(cli, data, "dcm", "stretch", "tif")[0])
     assert page.nodata == page.block.color[0, 0, 0] == -2000
+
+
+def test_clahe_follows_data_that_uses_few_of_the_stored_bits(cli):
+    data = dicom(np.random.default_rng(0).integers(0, 300, (64, 64), np.uint16), 12)
+    assert np.array_equal(found := shown(cli, data, "clahe"), shown(cli, data, "clahe --range data -f"))
+    assert np.mean(found) > 0.4 * np.max(found)

@@ -53,7 +53,7 @@ def test_without_a_third_number_a_tiff_is_mapped_page_by_page(cli):
 
 def test_a_third_number_needs_a_third_axis(cli):
     tifffile.imwrite("in.tif", varied((30, 40)))
-    assert "it has none" in cli("clahe in.tif --tiles 2x2x2", status=2).err
+    assert "image has none" in cli("clahe in.tif --tiles 2x2x2", status=2).err
 
 
 def test_a_global_method_makes_one_table_for_a_volume_and_one_for_each_image_of_a_batch():

@@ -40,7 +40,7 @@ def read(content: Content, budget: PixelBudget) -> Document:
             "the other DICOM attributes, window and rescale were not kept"
         )
     else:
-        document.note("only the DICOM pixels were kept: no patient data, window or rescale")
+        document.note("only the DICOM pixels were kept: no patient data, window or rescale was copied")
     cells = frames.decode(dataset, count)
     pixels = frames.stored_values(cells, dataset)
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
@@ -89,7 +89,7 @@ def _gray_pages(cells: Array, pixels: Array, dataset: Any, document: Document) -
     for number, frame in enumerate(pixels):
         slope, intercept = attributes.rescale(dataset, number)
         slope, intercept = slope * sign, intercept + slope * offset
-        page = Page(Block(frame), levels=levels, nodata=nodata, calibration=(slope, intercept))
+        page = Page(Block(frame), levels=levels, may_use_few_levels=True, nodata=nodata, calibration=(slope, intercept))
         if window := attributes.window(dataset, number):
             low, high = sorted((end - intercept) / slope for end in window)
             page = replace(page, display_range=(low, high))

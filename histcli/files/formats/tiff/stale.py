@@ -69,7 +69,7 @@ class Stale:
                 imagej.drop_ranges(tags, self._layout, self._dropped)
         if self._dropped:
             names = ", ".join(dict.fromkeys(self._dropped))
-            self._document.note(f"dropped, as true only of the old values: {names}")
+            self._document.note(f"metadata that described the old values was removed: {names}")
 
     def scanimage_header(self, header: bytes) -> bytes:
         """It keeps its length, since the pixels follow it. Call this before `drop_from_file`."""

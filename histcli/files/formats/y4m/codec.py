@@ -20,6 +20,7 @@ _LAYOUT = re.compile(r"(mono|411|420|422|440|444)(?:jpeg|mpeg2|paldv|(alpha)|p?(
 # How many pixels share a chroma sample, across and down.
 _SUBSAMPLING = {"411": (4, 1), "420": (2, 2), "422": (2, 1), "440": (1, 2), "444": (1, 1)}
 _LIMITED_BLACK, _LIMITED_WHITE = 16, 235
+_PALING_GAIN, _CHECKED_EVERY, _SAMPLE_STEP = 2, 25, 97
 
 
 class _Head(NamedTuple):
@@ -127,6 +128,15 @@ def write(file: BinaryIO, document: Document, encoding: Encoding) -> None:
             continue
         start = len(data) - head.frame_bytes
         luma = page.block.color + head.black if head.black else page.block.color
+        if head.other_samples and not number % _CHECKED_EVERY:
+            _note_pale_colours(head, data[start:], page, document)
         file.write(data[:start])
         file.write(np.ascontiguousarray(luma, head.dtype).reshape(-1).view(np.uint8).data)
         file.write(data[start + head.luma_bytes :])
+
+
+def _note_pale_colours(head: _Head, samples: memoryview, result: Page, document: Document) -> None:
+    old = np.frombuffer(samples, head.dtype, head.width * head.height)[::_SAMPLE_STEP].mean() - head.black
+    if result.block.color.reshape(-1)[::_SAMPLE_STEP].mean() > _PALING_GAIN * old > 0:
+        recipe = "ffmpeg -i IN -f image2pipe -c:v bmp -"
+        document.notes.add("advice", f"brightening luma so much leaves colours gray; frames from `{recipe}` keep them")
