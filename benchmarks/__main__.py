@@ -211,8 +211,9 @@ def tricks() -> None:
     """Each process trick, on against off"""
     small, photograph = "clahe folder/000.jpg -q", "clahe colour.jpg -q"
     for trick, command in (
-        *(("forks", "local gray.pgm --window 63 -q"), ("early decode", photograph), ("JPEG strips", photograph)),
-        *(("allocator", "clahe colour.jpg --space ycbcr -q"), ("threads", photograph), ("thread helper", small)),
+        *(("forks", "local gray.pgm --window 63 --clip-limit 3 -q"), ("early decode", photograph)),
+        *(("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
+        *(("threads", photograph), ("thread helper", "clahe folder -q")),
         *(("quick start", small), ("quick exit", small), ("frozen classes", small)),
     ):
         _race(f"{trick}: `{command}`", f"none {command} -o out", f"without '{trick}' {command} -o out", 0.95, "without")
