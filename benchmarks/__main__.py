@@ -212,7 +212,7 @@ def tricks() -> None:
     small, photograph = "clahe folder/000.jpg -q", "clahe colour.jpg -q"
     for trick, command in (
         *(("forks", "local gray.pgm --window 63 --clip-limit 3 -q"), ("early decode", photograph)),
-        *(("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
+        *(("own buffer", photograph), ("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
         *(("threads", photograph), ("thread helper", "clahe folder -q")),
         *(("quick start", small), ("quick exit", small), ("frozen classes", small)),
     ):

@@ -6,6 +6,7 @@ OFF = {
     "none": "",
     "forks": "from histcli.runtime import forks; forks.allow = lambda: None",
     "early decode": "from histcli.files import catalog; catalog.open_early = lambda path, max_pixels: None",
+    "own buffer": "from histcli.files import packed; del packed.PackedImage.load_prepare",
     "JPEG strips": "from histcli.runtime import parallel; parallel.JPEG_STRIP_PIXELS = 1 << 40",
     "allocator": "from histcli.runtime import process; process.keep_freed_memory = lambda: None",
     "quick start": "from histcli.runtime import process; process.start_quickly = lambda: None",

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 from histcli.errors import HistError, describe
 from histcli.runtime.spool import RandomAccess, Spool
 
-_HELD_BYTES, _PIECE_BYTES = 32 << 20, 1 << 20
+_HELD_BYTES, _PIECE_BYTES, _SMALL_BYTES = 32 << 20, 1 << 20, 1 << 18
 
 
 class Content:
@@ -23,6 +23,8 @@ class Content:
     def open(cls, path: str) -> "Content":
         with open(path, "rb") as file:
             status = os.fstat(file.fileno())
+            if stat.S_ISREG(status.st_mode) and 0 < status.st_size <= _SMALL_BYTES:  # one read, and not dozens
+                return cls(file.read(), path=path)
             if stat.S_ISREG(status.st_mode) and status.st_size:
                 return cls(RandomAccess(os.dup(file.fileno())), status.st_size, path)
             return cls.of_stream(file)

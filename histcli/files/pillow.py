@@ -11,20 +11,19 @@ from histcli.core.picture import Picture
 from histcli.core.raster import Block
 from histcli.files.document import EncoderOptions, Metadata, Page
 from histcli.files.format import PixelBudget
+from histcli.files.packed import PackedImage
 from histcli.kernels.arrays import Array
 from histcli.runtime import parallel
 
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
-_SMALL_PIXELS = 1 << 20
 
 
 def to_array(image: Image.Image) -> Array:
     """(height, width, channels). Each channel is contiguous, which is how the kernels read fastest."""
     image.load()
     width, height = image.size
-    if image.mode == "RGB" and width * height <= _SMALL_PIXELS:  # it stays in cache, so strips would only add copies
-        parts = [np.frombuffer(image.tobytes("raw", channel), np.uint8) for channel in "RGB"]
-        return np.moveaxis(np.concatenate(parts).reshape(3, height, width), 0, 2)
+    if isinstance(image, PackedImage) and image.packed:
+        return _unpacked(image.packed, height, width)
     channels = len(image.getbands())
     dtype = np.asarray(image.crop((0, 0, 1, 1))).dtype.newbyteorder("=")
     planes = np.empty((channels, height, width), dtype)
@@ -39,6 +38,19 @@ def to_array(image: Image.Image) -> Array:
             planes[0, rows] = np.asarray(strip).view(np.uint8) != 0
         else:
             planes[:, rows] = np.moveaxis(np.atleast_3d(np.asarray(strip)), 2, 0)
+
+    parallel.run(copy, parallel.strips((height, width)))
+    return np.moveaxis(planes, 0, 2)
+
+
+def _unpacked(packed: memoryview, height: int, width: int) -> Array:
+    """Cutting words down to their low byte is vectorised, and a strided copy is not."""
+    planes = np.empty((3, height, width), np.uint8)
+    words = [np.frombuffer(packed, "<u4", height * width, channel).reshape(height, width) for channel in range(3)]
+
+    def copy(rows: slice) -> None:
+        for plane, channel in zip(planes, words, strict=True):
+            plane[rows] = channel[rows]
 
     parallel.run(copy, parallel.strips((height, width)))
     return np.moveaxis(planes, 0, 2)

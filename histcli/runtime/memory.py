@@ -1,5 +1,6 @@
-"""How much memory there is to be had."""
+"""How much memory there is to be had, and a way to get much of it quickly."""
 
+import mmap
 import os
 import re
 import sys
@@ -9,6 +10,7 @@ from histcli.errors import HistError
 from histcli.runtime import cgroups
 
 _NOT_WORTH_ASKING = 1 << 27
+_HUGE_BYTES = 1 << 22
 
 
 def available() -> int | None:
@@ -34,3 +36,16 @@ def require(size: int, what: str, way_out: str) -> None:
             f"{what} needs the whole image in memory, about {size / 1e9:.1f} GB, "
             f"and {free / 1e9:.1f} GB are available; {way_out}"
         )
+
+
+def zeroed(size: int) -> memoryview:
+    """A buffer that needs no NumPy. As NumPy does, a large one asks for huge pages, which are far fewer to fault in."""
+    if size < _HUGE_BYTES:
+        return memoryview(bytearray(size))
+    try:
+        buffer = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except OSError:
+        raise MemoryError from None
+    with suppress(AttributeError, OSError):
+        buffer.madvise(mmap.MADV_HUGEPAGE)
+    return memoryview(buffer)

@@ -16,6 +16,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from histcli.errors import HistError
 from histcli.files.codestreams import markers, scans
 from histcli.files.codestreams.markers import Head
+from histcli.files.packed import PackedImage
 
 HARMLESS_BYTES = 32
 """Encoders leave a few spare bytes before a marker. More are data, or a sign of damage."""
@@ -23,7 +24,7 @@ _SMALL_PIXELS = 1 << 20
 _READ_AHEAD = 8
 
 
-class StrictImage(JpegImageFile):
+class StrictImage(PackedImage, JpegImageFile):
     def __init__(self, data: bytes, head: Head, *, every_interval: bool = False) -> None:
         """A stop at each restart marker means a wait for the GIL, so a large single scan stops only at its end."""
         self._data, self.head, self.has_spare_data = data, head, False

@@ -10,6 +10,7 @@ from histcli.errors import HistError
 from histcli.files.content import Content
 from histcli.files.formats.png import container
 from histcli.files.formats.png.container import Chunk, Head
+from histcli.files.packed import PackedImage
 
 # A larger RGB image is streamed.
 _EARLY_PIXELS = 13 << 20
@@ -21,7 +22,7 @@ _PIECE_BYTES = 1 << 14
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
 
 
-class Watched(PngImageFile):
+class Watched(PackedImage, PngImageFile):
     """Counting the rows would inflate them twice, so that is done only if the decoder may have stopped early."""
 
     def __init__(self, chunks: list[Chunk]) -> None:
@@ -44,7 +45,7 @@ class Watched(PngImageFile):
         return data
 
     def _marked_row(self) -> Image.Image:
-        return Image.new(self.mode, (self.width, 1), _UNLIKELY_COLOR)
+        return Image.new(self.im.mode, (self.width, 1), _UNLIKELY_COLOR)
 
     def has_surplus(self) -> bool:
         """Whether data follows the last row. Fails if rows are missing."""
