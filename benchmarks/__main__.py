@@ -29,7 +29,7 @@ def _time(seconds: float) -> str:
 
 
 def _race(job: str, ours: str, theirs: str, target: float | None, program: str = "histcli") -> float:
-    mine, other = in_turns(f"{program} {ours}", theirs, close=theirs.startswith("opencv"))
+    mine, other = in_turns(f"{program} {ours}", theirs, close=theirs.startswith(("opencv", "without", "released")))
     ratio = mine.seconds / other.seconds
     _row(job, _time(mine.seconds), _time(other.seconds), ratio, target, f"{mine.megabytes:.0f} MB")
     return ratio
@@ -212,7 +212,7 @@ def tricks() -> None:
     small, photograph = "clahe folder/000.jpg -q", "clahe colour.jpg -q"
     for trick, command in (
         *(("forks", "local gray.pgm --window 63 --clip-limit 3 -q"), ("early decode", photograph)),
-        *(("own buffer", photograph), ("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
+        *(("own buffer", "clahe colour.png -q"), ("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
         *(("threads", photograph), ("thread helper", "clahe folder -q")),
         *(("quick start", small), ("quick exit", small), ("frozen classes", small)),
     ):

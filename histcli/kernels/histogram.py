@@ -69,24 +69,12 @@ def count_by_column_group(region: Array, group_of_column: Array, groups: int, bi
 
 def look_up(lut: Array, plane: Array) -> Array:
     """lut[plane], for a (levels,) LUT of any type."""
+    result = np.empty(plane.shape, lut.dtype)
     if lut.itemsize == plane.itemsize == 1:
-        return _translated(lut.take(np.arange(256), mode="clip"), plane)
-    result = np.empty(plane.shape, lut.dtype)
-    parallel.run(lambda rows: lut.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape))
-    return result
-
-
-def _translated(lut: Array, plane: Array) -> Array:
-    """`translate` need not widen each index, so it takes under half of the time. It holds the GIL: no threads."""
-    table = lut.tobytes()
-
-    def of_rows(rows: slice) -> Array:
-        part = plane[rows]
-        return np.frombuffer(bytearray(part.ravel().data).translate(table), lut.dtype).reshape(part.shape)
-
-    if plane.size <= parallel.STRIP_PIXELS:
-        return of_rows(slice(None))
-    result = np.empty(plane.shape, lut.dtype)
-    for rows in parallel.strips(plane.shape, _TRANSLATED_PIXELS):
-        result[rows] = of_rows(rows)
+        # translate need not widen each index, so it takes under half of the time. It holds the GIL: no threads.
+        table = lut.take(np.arange(256), mode="clip").tobytes()
+        for rows in parallel.strips(plane.shape, _TRANSLATED_PIXELS):
+            result[rows].ravel()[:] = np.frombuffer(bytearray(plane[rows].ravel().data).translate(table), lut.dtype)
+    else:
+        parallel.run(lambda rows: lut.take(plane[rows], out=result[rows], mode="clip"), parallel.strips(plane.shape))
     return result
