@@ -1,1 +1,1 @@
-"""Times histcli beside its peers. `make bench` runs it; docs/performance.md holds the figures."""
+"""Times histcli beside its peers. `make bench` runs it; README.md lists the sections."""

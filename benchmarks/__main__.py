@@ -209,14 +209,14 @@ def large_memory() -> None:
 
 def tricks() -> None:
     """Each process trick, on against off"""
-    small, photograph = "clahe folder/000.jpg -q", "clahe colour.jpg -q"
+    small, photograph = "clahe folder/000.jpg -o out", "clahe colour.jpg -o out"
     for trick, command in (
-        *(("forks", "local gray.pgm --window 63 --clip-limit 3 -q"), ("early decode", photograph)),
-        *(("own buffer", "clahe colour.png -q"), ("JPEG strips", photograph), ("allocator", "clahe colour.jpg --space ycbcr -q")),
-        *(("threads", photograph), ("thread helper", "clahe folder -q")),
+        *(("forks", "local gray.pgm --window 63 --clip-limit 3 -o out"), ("threads", photograph)),
+        *(("thread helper", "clahe folder -o out"), ("allocator", "clahe colour.jpg --space lab -o out")),
+        *(("early decode", photograph), ("own buffer", "hist colour.jpg"), ("JPEG strips", photograph)),
         *(("quick start", small), ("quick exit", small), ("frozen classes", small)),
     ):
-        _race(f"{trick}: `{command}`", f"none {command} -o out", f"without '{trick}' {command} -o out", 0.95, "without")
+        _race(f"{trick}: `{command}`", f"none {command} -q", f"without '{trick}' {command} -q", 0.95, "without")
 
 
 def release() -> None:
