@@ -29,7 +29,7 @@ def groups(tmp_path, monkeypatch):
         monkeypatch.setattr(cgroups, "_PROCESS", str(tmp_path))
         monkeypatch.setattr(cgroups, "_USUAL_MOUNT", str(mount))
         monkeypatch.setattr(parallel, "_cpu_quota", cgroups.cpu_quota)
-        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
 
     return lay_out
 
