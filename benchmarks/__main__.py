@@ -79,7 +79,7 @@ def paths() -> None:
     for command in (
         *("equalize", "clahe", "ahe", "ahe --window 128", "ahe --window 256", "ahe --shape gaussian"),
         *("ahe --window 384 --stride 8", "ahe --window 1000 --stride 8"),
-        *("local", "local --window 63", "local --window 255", "local --clip-limit 3"),
+        *("local", "local --window 63", "local --window 255", "local --window 3x1023", "local --clip-limit 3"),
     ):
         plain = f"{command} gray.pgm -o out"
         _race(f"`{command}`, 16-bit", f"{command} deep.pgm -o out", f"histcli {plain}", 3)
