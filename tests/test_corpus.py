@@ -1,5 +1,6 @@
 """Real files from the folder that HISTCLI_CORPUS names."""
 
+import ast
 import os
 from pathlib import Path
 
@@ -35,7 +36,7 @@ STATED_CHANGES = {
         "YCbCrSubSampling",
         "ReferenceBlackWhite",
     ],
-    "true only of the old values": ["GDAL_METADATA", "ImageDescription", "IJMetadata", "IJMetadataByteCounts"],
+    "described the old values": ["GDAL_METADATA", "ImageDescription", "IJMetadata", "IJMetadataByteCounts"],
     "Photoshop layer data": ["ImageSourceData"],
 }
 
@@ -43,6 +44,13 @@ STATED_CHANGES = {
 def is_lossy(path):
     lossless_webp = path.suffix == ".webp" and b"VP8L" in path.read_bytes()
     return path.suffix in (".jpg", ".jpeg", ".mpo", ".avif", ".webp") and not lossless_webp
+
+
+def without_thumbnail(resources):
+    """A TIFF's Photoshop resources, as `readers` gives them, with only the thumbnail cut out."""
+    head, found, rest = ast.literal_eval(resources).partition(b"8BIM\x04\x0c\0\0")
+    size = int.from_bytes(rest[:4])
+    return repr(head + rest[4 + size + size % 2 :]) if found else resources
 
 
 @every_file
@@ -60,8 +68,11 @@ def test_only_the_tones_change(cli, name):
     before = readers.read(source)
     assert [page.shape[:2] for page in after.pages] == [page.shape[:2] for page in before.pages]
     assert [page.dtype for page in after.pages] == [page.dtype for page in before.pages]
-    changed = {key for key, value in before.facts.items() if after.facts.get(key) != value}
-    notes = " ".join(record["notes"])
+    notes, expected = " ".join(record["notes"]), dict(before.facts)
+    if resources := expected.get((0, "ImageResources")):
+        expected[0, "ImageResources"] = kept = without_thumbnail(resources)
+        assert ("Photoshop thumbnail" in notes) == (kept != resources)
+    changed = {key for key, value in expected.items() if after.facts.get(key) != value}
     named = {fact for words, facts in STATED_CHANGES.items() if words in notes for fact in facts}
     assert {key[1] if isinstance(key, tuple) else key for key in changed} <= named
     if "converted to sRGB" in notes:
