@@ -23,11 +23,11 @@ class Content:
     def open(cls, path: str) -> "Content":
         with open(path, "rb") as file:
             status = os.fstat(file.fileno())
-            if stat.S_ISREG(status.st_mode) and 0 < status.st_size <= _SMALL_BYTES:  # one read, and not dozens
+            if not stat.S_ISREG(status.st_mode) or not status.st_size:
+                return cls.of_stream(file)
+            if status.st_size <= _SMALL_BYTES:  # one read, and not dozens
                 return cls(file.read(), path=path)
-            if stat.S_ISREG(status.st_mode) and status.st_size:
-                return cls(RandomAccess(os.dup(file.fileno())), status.st_size, path)
-            return cls.of_stream(file)
+            return cls(RandomAccess(os.dup(file.fileno())), status.st_size, path)
 
     @classmethod
     def of_stream(cls, stream: BinaryIO, taken: bytes = b"") -> "Content":

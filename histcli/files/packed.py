@@ -12,10 +12,10 @@ class PackedImage(ImageFile):
     """Mix it in before a format's class, and read the pixels with `pillow.to_array`."""
 
     packed: memoryview | None = None
-    """Of an RGB image: four bytes for each pixel, as Pillow lays them out, and four to spare."""
+    """Of an RGB image: four bytes for each pixel, as Pillow lays them out."""
 
     def load_prepare(self) -> None:
         if self.mode == "RGB":
-            self.packed = memory.zeroed(4 * (self.width * self.height + 1))
+            self.packed = memory.zeroed(4 * self.width * self.height)
             self.im = Image.frombuffer("RGBX", self.size, cast(bytes, self.packed), "raw", "RGBX", 0, 1).im
         super().load_prepare()

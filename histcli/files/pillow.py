@@ -22,38 +22,33 @@ def to_array(image: Image.Image) -> Array:
     """(height, width, channels). Each channel is contiguous, which is how the kernels read fastest."""
     image.load()
     width, height = image.size
-    if isinstance(image, PackedImage) and image.packed:
-        return _unpacked(image.packed, height, width)
     channels = len(image.getbands())
     dtype = np.asarray(image.crop((0, 0, 1, 1))).dtype.newbyteorder("=")
     planes = np.empty((channels, height, width), dtype)
 
     def copy(rows: slice) -> None:  # np.asarray on the whole image would hold two more copies of it
-        strip = image.crop((0, rows.start, width, rows.stop))
         if image.mode == "RGB":
-            packed = np.frombuffer(strip.tobytes("raw", "RGBX"), "<u4").reshape(-1, width)
+            words = _words(image, rows)
             for channel in range(3):
-                planes[channel, rows] = packed >> 8 * channel
+                planes[channel, rows] = words >> 8 * channel
         elif image.mode == "1":  # Pillow's True is the byte 255, which NumPy does not expect
-            planes[0, rows] = np.asarray(strip).view(np.uint8) != 0
+            planes[0, rows] = np.asarray(_strip(image, rows)).view(np.uint8) != 0
         else:
-            planes[:, rows] = np.moveaxis(np.atleast_3d(np.asarray(strip)), 2, 0)
+            planes[:, rows] = np.moveaxis(np.atleast_3d(np.asarray(_strip(image, rows))), 2, 0)
 
     parallel.run(copy, parallel.strips((height, width)))
     return np.moveaxis(planes, 0, 2)
 
 
-def _unpacked(packed: memoryview, height: int, width: int) -> Array:
-    """Cutting words down to their low byte is vectorised, and a strided copy is not."""
-    planes = np.empty((3, height, width), np.uint8)
-    words = [np.frombuffer(packed, "<u4", height * width, channel).reshape(height, width) for channel in range(3)]
+def _words(image: Image.Image, rows: slice) -> Array:
+    """Some rows of an RGB image, with a word for each pixel and red in its low byte."""
+    if isinstance(image, PackedImage) and image.packed:
+        return np.frombuffer(image.packed, "<u4").reshape(-1, image.width)[rows]
+    return np.frombuffer(_strip(image, rows).tobytes("raw", "RGBX"), "<u4").reshape(-1, image.width)
 
-    def copy(rows: slice) -> None:
-        for plane, channel in zip(planes, words, strict=True):
-            plane[rows] = channel[rows]
 
-    parallel.run(copy, parallel.strips((height, width)))
-    return np.moveaxis(planes, 0, 2)
+def _strip(image: Image.Image, rows: slice) -> Image.Image:
+    return image.crop((0, rows.start, image.width, rows.stop))
 
 
 def to_image(picture: Picture, *, rgb: bool = False) -> Image.Image:
